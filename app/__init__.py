@@ -1,0 +1,1 @@
+"""The command line and the dashboard. Nothing here is public but the commands and URL keys."""

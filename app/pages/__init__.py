@@ -1,0 +1,1 @@
+"""One module a page: its controls, and which figure it shows for a state."""

@@ -1,0 +1,1 @@
+"""Datasets in, figure descriptions out. Imports no drawing library."""

@@ -1,0 +1,1 @@
+"""CALIPSO lidar granules as xarray Datasets."""

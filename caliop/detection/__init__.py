@@ -1,0 +1,1 @@
+"""Thresholds and the feature masks that they give."""

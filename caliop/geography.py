@@ -1,0 +1,48 @@
+"""Land outlines and the South Atlantic Anomaly, in degrees."""
+
+import json
+from functools import cache
+from importlib import resources
+
+import numpy as np
+
+# Our own outline of the Anomaly at CALIPSO's height: a generous ellipse, not a NASA product.
+ANOMALY_CENTRE = (-40.0, -25.0)
+ANOMALY_RADII = (55.0, 25.0)
+
+
+def anomaly_distance(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    """0 at the centre of the South Atlantic Anomaly and 1 on its outline."""
+    east = (longitude - ANOMALY_CENTRE[0]) / ANOMALY_RADII[0]
+    north = (latitude - ANOMALY_CENTRE[1]) / ANOMALY_RADII[1]
+    return np.hypot(east, north)
+
+
+def in_anomaly(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    return anomaly_distance(longitude, latitude) <= 1
+
+
+def anomaly_outline() -> tuple[np.ndarray, np.ndarray]:
+    """Longitudes and latitudes around the South Atlantic Anomaly."""
+    angle = np.linspace(0, 2 * np.pi, 73)
+    return (
+        ANOMALY_CENTRE[0] + ANOMALY_RADII[0] * np.cos(angle),
+        ANOMALY_CENTRE[1] + ANOMALY_RADII[1] * np.sin(angle),
+    )
+
+
+@cache
+def land_rings() -> list[np.ndarray]:
+    """Natural Earth's 1:110m coastlines as closed rings of (longitude, latitude) rows.
+
+    A ring that crosses the date line jumps by 360° there.
+    """
+    topology = json.loads((resources.files("caliop_data") / "land-110m.json").read_bytes())
+    scale, shift = topology["transform"]["scale"], topology["transform"]["translate"]
+    arcs = [np.cumsum(arc, axis=0) * scale + shift for arc in topology["arcs"]]
+    polygons = topology["objects"]["land"]["geometries"][0]["arcs"]
+    return [
+        np.concatenate([arcs[i] if i >= 0 else arcs[~i][::-1] for i in ring])
+        for polygon in polygons
+        for ring in polygon
+    ]

@@ -1,0 +1,1 @@
+"""The altitude grid, the molecular model and the aggregation to 5 km."""

@@ -1,0 +1,77 @@
+"""What the lidar would see in clear air."""
+
+import numpy as np
+import xarray as xr
+
+from caliop.instrument import (
+    BACKSCATTER_UNITS,
+    CROSS_SECTIONS,
+    MOLECULAR_DEPOLARIZATION,
+    CrossSections,
+)
+
+_SCALE_HEIGHT = 8.0  # km, to continue the air below the ground
+
+
+def molecular_backscatter(atmosphere: xr.Dataset, altitude: np.ndarray) -> xr.DataArray:
+    """Attenuated molecular backscatter β_m·T²_m·T²_O3 on (channel, profile, altitude), km⁻¹ sr⁻¹.
+
+    `atmosphere` has `air_density` and `ozone_density` on (profile, met_altitude), a `channel`
+    coordinate, and the cross-sections along it if they are not those of Version 4. Transmittance
+    is counted from the highest met level, as in NASA's calibration (Wu et al. 2011, section 2).
+    """
+    met = atmosphere.met_altitude.values.astype(float)
+    log_air = _continued_down(np.log(atmosphere.air_density.values), -np.diff(met) / _SCALE_HEIGHT)
+    ozone = _continued_down(atmosphere.ozone_density.values, np.zeros(met.size - 1))
+
+    # Integrate on the met levels and the wanted ones together, so that sparse ones are exact too.
+    path, where = np.unique(-np.concatenate([met, altitude]), return_inverse=True)
+    wanted = where[met.size :]
+    interpolate = np.array([np.interp(path, -met, node) for node in np.eye(met.size)])
+    integrate = _trapezoid_weights(path * 1e3)[:, wanted]
+    air = np.exp((log_air @ interpolate).astype(np.float32))
+    air_column = air @ integrate.astype(np.float32)
+    ozone_column = ozone.astype(np.float32) @ (interpolate @ integrate).astype(np.float32)
+    air = np.ascontiguousarray(air[:, wanted])
+
+    channels = atmosphere.channel.values
+    result = np.empty((channels.size, *air.shape), np.float32)
+    for i, channel in enumerate(channels):
+        backscatter, extinction, absorption = _cross_sections(atmosphere, channel)
+        if channel == "532_perp":
+            backscatter *= MOLECULAR_DEPOLARIZATION / (1 + MOLECULAR_DEPOLARIZATION)
+        transmittance = np.exp(-2 * (extinction * air_column + absorption * ozone_column))
+        result[i] = 1e3 * backscatter * air * transmittance
+    return xr.DataArray(
+        result,
+        dims=("channel", "profile", "altitude"),
+        attrs={"long_name": "attenuated molecular backscatter", "units": BACKSCATTER_UNITS},
+    )
+
+
+def _cross_sections(atmosphere: xr.Dataset, channel: str) -> CrossSections:
+    if "rayleigh_backscatter" not in atmosphere:
+        return CROSS_SECTIONS[channel]
+    return CrossSections(
+        *(float(atmosphere[name].sel(channel=channel)) for name in CrossSections._fields)
+    )
+
+
+def _continued_down(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Replace fill by the level above plus a step, or at the top by the level below less one."""
+    filled = values.astype(float)
+    for level, step in enumerate(steps):
+        above, below = filled[:, level], filled[:, level + 1]
+        np.copyto(below, above + step, where=~np.isfinite(below))
+    for level, step in reversed(list(enumerate(steps))):
+        above, below = filled[:, level], filled[:, level + 1]
+        np.copyto(above, below - step, where=~np.isfinite(above))
+    return filled
+
+
+def _trapezoid_weights(path: np.ndarray) -> np.ndarray:
+    """The matrix that turns values along a path into their running integral."""
+    weights = np.zeros((path.size, path.size))
+    steps = np.arange(path.size - 1)
+    weights[steps, steps + 1] = weights[steps + 1, steps + 1] = np.diff(path) / 2
+    return np.cumsum(weights, axis=1)

@@ -1,0 +1,1 @@
+"""Small resources shipped with caliop."""
