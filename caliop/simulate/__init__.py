@@ -1,1 +1,19 @@
-"""A seeded simulator of the orbit, the atmosphere and the instrument."""
+"""A seeded simulator of CALIOP. What it makes is no evidence about the real instrument."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from caliop.simulate.orbit import frame_times
+    from caliop.simulate.products import level1, profiles, write_granule
+    from caliop.simulate.scene import Scene
+
+__all__ = ["Scene", "frame_times", "level1", "profiles", "write_granule"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that opening a finished demo does not load the simulator.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = {"Scene": "scene", "frame_times": "orbit"}.get(name, "products")
+    return getattr(import_module(f"{__name__}.{module}"), name)

@@ -1,0 +1,178 @@
+"""What the demo holds: a few stretches of single shots, an orbit, a month and a record."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from caliop import Workspace
+from caliop.errors import CaliopError
+from caliop.instrument import FRAME_SECONDS, SHOTS_PER_FRAME
+from caliop.simulate import orbit, photons
+from caliop.simulate.products import profiles, write_granule
+from caliop.simulate.scene import Scene
+from caliop.workspace.ingest import ingest_made
+
+Scenario = dict[str, Any]
+Makers = dict[str, Callable[[], xr.Dataset]]
+
+_CELL = 2  # degrees, of the maps
+_BAND = 30  # degrees, of the α record
+_CANDIDATES = 4  # looked at for each profile that is kept
+
+
+def fill(workspace: Workspace, granules: Path, scenario: Scenario, *, progress: bool) -> None:
+    """Add all that the workspace still lacks of a scenario, as read from `data/demo.toml`."""
+    paths = [
+        write_granule(
+            granules,
+            stretch["start"],
+            stretch["shots"],
+            seed=stretch["seed"],
+            dark_sigma_1064=_dark_sigma_1064(scenario, stretch["start"]),
+        )
+        for stretch in tqdm(
+            scenario["stretch"], "Simulating the demo", unit="granule", disable=not progress
+        )
+    ]
+    for report in (
+        workspace.ingest(paths, progress=progress),
+        ingest_made(workspace, makers(scenario), progress=progress),
+    ):
+        for name, cause in report.failed.items():
+            raise CaliopError(f"{name}: the demo could not be built: {cause}")
+
+
+def makers(scenario: Scenario) -> Makers:
+    """The items that are made directly at 5 km, by name. No two hold the same frame."""
+    return _orbit(scenario) | _global_month(scenario) | _record(scenario)
+
+
+def _orbit(scenario: Scenario) -> Makers:
+    """The rest of the first stretch's orbit, cut where day and night change."""
+    stretch = scenario["stretch"][0]
+    frames = np.setdiff1d(_orbit_frames(stretch), _stretch_frames(stretch))
+    is_night = _is_night(orbit.frame_middle(frames))
+    cuts = np.flatnonzero((np.diff(frames) > 1) | np.diff(is_night)) + 1
+    found: Makers = {}
+    for run, night in zip(np.split(frames, cuts), np.split(is_night, cuts), strict=True):
+        stamp = np.datetime_as_string(orbit.frame_middle(run[0]), "s").replace(":", "-")
+        name = f"Simulated-orbit.{stamp}Z{'N' if night[0] else 'D'}"
+        found[name] = partial(_profiles, scenario, run, seed=stretch["seed"], columns=5)
+    return found
+
+
+def _global_month(scenario: Scenario) -> Makers:
+    """A profile or two in every cell of the maps, on both halves of the orbit, by day of month."""
+    settings = scenario["month"]
+    month = np.datetime64(settings["month"])
+    frames = _free_frames(scenario, month, month + 1, step=5)
+    time = orbit.frame_middle(frames)
+    longitude, latitude = orbit.position(time)
+    cell = (latitude + 90) // _CELL * 360 + (longitude + 180) // _CELL
+    group = 4 * cell + 2 * orbit.is_ascending(time) + _is_night(time)
+    count = np.where(np.abs(latitude) < settings["doubled_within"], 2, 1)
+    frames = _representatives(frames, group, count, scenario["seed"])
+    days = orbit.frame_middle(frames).astype("datetime64[D]")
+    return {
+        f"Simulated-global.{day}": partial(_profiles, scenario, frames[days == day])
+        for day in np.unique(days)
+    }
+
+
+def _record(scenario: Scenario) -> Makers:
+    first, last = (np.datetime64(scenario["record"][end], "M") for end in ("first", "last"))
+    return {
+        f"Simulated-record.{month}": partial(_record_month, scenario, month)
+        for month in np.arange(first, last + 1)
+        if month != np.datetime64(scenario["month"]["month"])
+    }
+
+
+def _record_month(scenario: Scenario, month: np.datetime64) -> xr.Dataset:
+    """A few profiles for every day, latitude band and period."""
+    record = scenario["record"]
+    start = max(month, np.datetime64(record["first"]))
+    frames = _free_frames(scenario, start, min(month + 1, np.datetime64(record["last"]) + 1), 61)
+    time = orbit.frame_middle(frames)
+    band = (orbit.position(time)[1] + 90) // _BAND
+    group = (time.astype("datetime64[D]").astype(int) * 180 + band) * 2 + _is_night(time)
+    count = np.full(frames.size, record["profiles"])
+    return _profiles(scenario, _representatives(frames, group, count, scenario["seed"]))
+
+
+def _profiles(
+    scenario: Scenario, frames: np.ndarray, seed: int | None = None, columns: int = 1
+) -> xr.Dataset:
+    """5 km profiles with the scenario's planted faults."""
+    time = orbit.frame_middle(frames)
+    made = profiles(
+        time,
+        columns=columns,
+        seed=scenario["seed"] if seed is None else seed,
+        dark_sigma_1064=_dark_sigma_1064(scenario, time[time.size // 2]),
+    )
+    planted = scenario["planted"]
+    dropped = ~made.is_night.values & (time >= np.datetime64(planted["alpha_drop_date"]))
+    made.backscatter.values[:2, dropped] *= 1 - planted["alpha_drop"]
+    return made
+
+
+def _dark_sigma_1064(scenario: Scenario, time: orbit.Time) -> float:
+    days = (np.datetime64(time) - np.datetime64(scenario["record"]["first"])) / np.timedelta64(
+        1, "D"
+    )
+    return photons.DARK_SIGMA_1064 * (1 + scenario["planted"]["noise_1064_rise"] * days / 365.25)
+
+
+def _representatives(
+    frames: np.ndarray, group: np.ndarray, count: np.ndarray, seed: int
+) -> np.ndarray:
+    """`count` frames of each group, spread from its clearest to its cloudiest.
+
+    Such a sample has no bias, scatters less than a random one and seldom lacks clear air.
+    """
+    rng = np.random.default_rng([seed, int(frames[0])])
+    few = _spread(group, rng.random(group.size), np.where(count > 1, _CANDIDATES * count, 1), rng)
+    layers = Scene(orbit.frame_middle(frames[few]), seed).layers
+    cloudiness = np.sum([layer.cover * layer.extinction for layer in layers], axis=0)
+    return frames[few][_spread(group[few], cloudiness, count[few], rng)]
+
+
+def _spread(
+    group: np.ndarray, rank: np.ndarray, count: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Choose `count` members of each group at even steps of rank, all with the same chance."""
+    order = np.lexsort((rank, group))
+    _, first, sizes = np.unique(group[order], return_index=True, return_counts=True)
+    place = np.arange(group.size) + np.repeat(rng.integers(sizes) - first, sizes)
+    wanted, size = count[order], np.repeat(sizes, sizes)
+    return np.sort(order[place * wanted % size < wanted])
+
+
+def _free_frames(
+    scenario: Scenario, start: np.datetime64, stop: np.datetime64, step: int
+) -> np.ndarray:
+    """Every `step`-th frame of a period, but for those that the stretches and the orbit hold."""
+    frames = np.arange(orbit.frame_at(start) + 1, orbit.frame_at(stop), step)
+    held = [_orbit_frames(scenario["stretch"][0]), *map(_stretch_frames, scenario["stretch"])]
+    for run in held:
+        frames = frames[(frames < run[0]) | (frames > run[-1])]
+    return frames
+
+
+def _stretch_frames(stretch: dict[str, Any]) -> np.ndarray:
+    return orbit.frame_at(stretch["start"]) + np.arange(-(-stretch["shots"] // SHOTS_PER_FRAME))
+
+
+def _orbit_frames(stretch: dict[str, Any]) -> np.ndarray:
+    half = int(orbit.PERIOD / FRAME_SECONDS / 2)
+    return int(np.median(_stretch_frames(stretch))) + np.arange(-half, half)
+
+
+def _is_night(time: np.ndarray) -> np.ndarray:
+    return orbit.solar_zenith_angle(time, *orbit.position(time)) > orbit.NIGHT_ZENITH

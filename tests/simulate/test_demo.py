@@ -1,0 +1,132 @@
+import tomllib
+from importlib import resources
+
+import numpy as np
+import pytest
+
+from caliop import CaliopError
+from caliop.geography import in_anomaly
+from caliop.simulate import Scene, frame_times, orbit, scenario
+from caliop.simulate.demo import open_demo
+from caliop.simulate.weather import Kind
+
+SCENARIO = tomllib.loads((resources.files("caliop_data") / "demo.toml").read_text("utf-8"))
+
+
+@pytest.fixture(scope="module")
+def makers():
+    return scenario.makers(SCENARIO)
+
+
+@pytest.fixture(scope="module")
+def frames():
+    """The frames of every item, without simulating them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(scenario, "_profiles", lambda _, frames, **options: frames)
+        return {name: make() for name, make in scenario.makers(SCENARIO).items()}
+
+
+def times(frames, kind):
+    return orbit.frame_middle(np.concatenate([f for name, f in frames.items() if kind in name]))
+
+
+def test_no_frame_is_held_twice_and_the_whole_is_small(frames):
+    stretches = [orbit.frame_at(s["start"]) + np.arange(300) for s in SCENARIO["stretch"]]
+    everything = np.concatenate([*frames.values(), *stretches])
+    assert np.unique(everything).size == everything.size < 115_000
+    assert all((np.diff(item) > 0).all() for item in frames.values())
+
+
+def test_the_month_fills_the_maps_on_both_halves_of_the_orbit(frames):
+    time = times(frames, "global")
+    for half in (orbit.is_ascending(time), ~orbit.is_ascending(time)):
+        cells = [np.arange(-180, 181, 2), np.arange(-80, 81, 2)]
+        assert np.histogram2d(*orbit.position(time[half]), cells)[0].all()
+
+
+def test_the_record_has_every_band_on_every_day(frames):
+    time = times(frames, "Simulated")
+    day = (time - np.datetime64("2006-06-13")) / np.timedelta64(1, "D")
+    cells = [np.arange(1299), np.arange(-90, 91, 30)]
+    counts = np.histogram2d(day, orbit.position(time)[1], cells)[0]
+    assert counts.min() >= 4
+    assert counts.sum() == time.size
+
+
+def test_the_orbit_crosses_the_anomaly_by_night(frames):
+    assert in_anomaly(*orbit.position(times(frames, "ZN"))).sum() > 500
+
+
+@pytest.mark.parametrize(
+    ("index", "kinds"),
+    [
+        (0, [Kind.CIRRUS, Kind.DEEP_CLOUD, Kind.STRATOCUMULUS, Kind.SMOKE]),
+        (1, [Kind.DUST]),
+        (2, [Kind.SMOKE, Kind.STRATOCUMULUS]),
+        (3, [Kind.DEEP_CLOUD, Kind.ALTOCUMULUS]),
+    ],
+)
+def test_the_stretches_show_what_they_promise(index, kinds):
+    stretch = SCENARIO["stretch"][index]
+    scene = Scene(frame_times(stretch["start"], 300), stretch["seed"])
+    found = scene.optics(np.linspace(20, 0, 201)).kind
+    assert all((found == kind).any(axis=1).mean() > 0.1 for kind in kinds)
+
+
+def test_alpha_drops_by_day_from_the_planted_date():
+    frames = orbit.frame_at("2008-10-05") + 997 * np.arange(230)
+    sound = SCENARIO | {"planted": SCENARIO["planted"] | {"alpha_drop": 0}}
+    made = scenario._profiles(SCENARIO, frames)
+    ratio = (made.backscatter / scenario._profiles(sound, frames).backscatter)[..., 100]
+    dropped = ~made.is_night.values & (made.time.values >= np.datetime64("2008-10-06"))
+    assert 40 < dropped.sum() < 80
+    np.testing.assert_allclose(ratio, np.where(dropped, [[0.9], [0.9], [1]], 1), rtol=1e-6)
+
+
+def test_the_1064_nm_noise_rises_and_a_quarter_of_the_record_is_clear(makers):
+    months = [makers[f"Simulated-record.{month}"]() for month in ("2006-11", "2008-11")]
+    before, after = (m.backscatter.values[2, m.is_night.values, 11:29].std() for m in months)
+    assert after / before == pytest.approx(1.115, abs=0.03)
+    for made in months:
+        air = made.backscatter.sel(channel="532").where(
+            made.altitude > made.surface_elevation + 0.4
+        )
+        assert (air.max("altitude") < 0.004).groupby(made.is_night).mean().min() > 0.25
+
+
+@pytest.fixture
+def builds(monkeypatch):
+    calls = []
+    monkeypatch.setattr(scenario, "fill", lambda *args, **options: calls.append(args))
+    return calls
+
+
+def test_a_complete_demo_is_not_built_again_and_an_outdated_one_is(tmp_path, builds):
+    open_demo(tmp_path)
+    (tmp_path / "old").touch()
+    open_demo(tmp_path)
+    assert len(builds) == 1
+    (tmp_path / "caliop-demo.txt").write_text("revision 0 complete\n")
+    open_demo(tmp_path)
+    assert len(builds) == 2
+    assert not (tmp_path / "old").exists()
+
+
+def test_an_interrupted_build_resumes(tmp_path, builds, monkeypatch):
+    def interrupted(*args, **options):
+        (tmp_path / "half").touch()
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(scenario, "fill", interrupted)
+        open_demo(tmp_path)
+    open_demo(tmp_path)
+    assert len(builds) == 1
+    assert (tmp_path / "half").exists()
+
+
+def test_another_folder_is_left_alone(tmp_path, builds):
+    (tmp_path / "thesis.tex").touch()
+    with pytest.raises(CaliopError, match="holds other files"):
+        open_demo(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
