@@ -1,1 +1,52 @@
-"""CALIPSO lidar granules as xarray Datasets."""
+"""Read CALIPSO lidar granules, and study their noise, calibration and detection thresholds.
+
+The names in `__all__` are public. The modules behind them may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from caliop.detection.mask import detect
+    from caliop.detection.thresholds import Thresholds
+    from caliop.errors import CaliopError
+    from caliop.io.granule import open_granule
+    from caliop.noise.alpha import fit_alpha
+    from caliop.noise.estimate import estimate_noise
+    from caliop.noise.pdf import normalized_pdf
+    from caliop.profiles.aggregate import aggregate
+    from caliop.workspace.workspace import Workspace
+
+_MODULES = {
+    "CaliopError": "errors",
+    "Thresholds": "detection.thresholds",
+    "Workspace": "workspace.workspace",
+    "aggregate": "profiles.aggregate",
+    "detect": "detection.mask",
+    "estimate_noise": "noise.estimate",
+    "fit_alpha": "noise.alpha",
+    "normalized_pdf": "noise.pdf",
+    "open_granule": "io.granule",
+}
+__all__ = [
+    "CaliopError",
+    "Thresholds",
+    "Workspace",
+    "aggregate",
+    "detect",
+    "estimate_noise",
+    "fit_alpha",
+    "normalized_pdf",
+    "open_granule",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use: xarray loads this package for its engine in every program it runs in.
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def unavailable():
+    """Call it when a test cannot run here: it fails in CI and skips elsewhere."""
+    return pytest.fail if os.environ.get("CI") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def samples(unavailable):
+    folder = os.environ.get("CALIOP_SAMPLES")
+    if not folder or not Path(folder).is_dir():
+        unavailable("CALIOP_SAMPLES does not name the folder of real samples")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def l1_sample(samples):
+    return samples / "CAL_LID_L1-Standard-V4-51.2023-06-30T19-15-53ZN_Subset.hdf"
