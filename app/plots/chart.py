@@ -1,0 +1,211 @@
+"""What a figure is made of: plain data that says what to draw, and not with which library.
+
+A colour is a CSS colour or a name from `style.THEMES`, which follows light and dark.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+Limits = tuple[float, float]
+Dash = Literal["solid", "dashed", "dotted"]
+
+
+@dataclass(frozen=True)
+class Track:
+    """Labels an axis of seconds since `start` with the time and the position."""
+
+    start: np.datetime64
+    seconds: np.ndarray
+    latitude: np.ndarray
+    longitude: np.ndarray
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`limits` are numbers, or datetime64 on an axis of dates."""
+
+    label: str
+    limits: tuple
+    kind: Literal["linear", "log", "date"] = "linear"
+    link: str | None = None
+    """Axes with the same link zoom together, on every page. One without a link does not zoom."""
+    bounds: tuple | None = None
+    """How far it zooms out, if beyond its limits."""
+    ticks: Mapping[float, str] | Track | None = None
+    visible: bool = True
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Colours for numbers. Those under `limits` get `below` if it is given; NaN is "missing"."""
+
+    label: str
+    limits: Limits
+    palette: Sequence[str]
+    log: bool = False
+    below: str | None = None
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Colours for the codes 0, 1, 2 …, by their names."""
+
+    label: str
+    colours: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Image:
+    """Evenly spaced cells on (y, x), the bottom row first. `x` and `y` are the outer edges."""
+
+    values: np.ndarray
+    x: tuple
+    y: tuple
+    scale: Scale | Classes
+    bar: bool = True
+    hover: bool = True
+
+
+@dataclass(frozen=True)
+class Line:
+    """NaN breaks the line. A mark with a `label` is in the legend."""
+
+    x: ArrayLike
+    y: ArrayLike
+    colour: str = "ink"
+    label: str = ""
+    width: float = 1.5
+    dash: Dash = "solid"
+    alpha: float = 1.0
+
+
+@dataclass(frozen=True)
+class Points:
+    """`notes` are shown on hover, one for each point, as plain text."""
+
+    x: ArrayLike
+    y: ArrayLike
+    colour: str = "ink"
+    label: str = ""
+    size: float = 4
+    alpha: float = 1.0
+    marker: Literal["circle", "square", "triangle", "inverted_triangle", "diamond", "x"] = "circle"
+    notes: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Area:
+    """Filled polygons, parted by NaN."""
+
+    x: ArrayLike
+    y: ArrayLike
+    colour: str = "faint"
+    label: str = ""
+    alpha: float = 1.0
+
+
+@dataclass(frozen=True)
+class Boxes:
+    left: ArrayLike
+    right: ArrayLike
+    bottom: ArrayLike
+    top: ArrayLike
+    colour: str = "ink"
+    label: str = ""
+    alpha: float = 1.0
+    """Of the fill. At 0 the boxes are outlined instead."""
+    notes: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Lines right across the chart at values of one axis, with `texts` written along them."""
+
+    axis: Literal["x", "y"]
+    at: ArrayLike
+    colour: str = "muted"
+    label: str = ""
+    texts: Sequence[str] | None = None
+    width: float = 1
+    dash: Dash = "dashed"
+
+
+@dataclass(frozen=True)
+class Text:
+    x: ArrayLike
+    y: ArrayLike
+    texts: Sequence[str]
+    colour: str = "muted"
+    align: Literal["left", "center", "right"] = "center"
+
+
+Mark = Image | Line | Points | Area | Boxes | Rules | Text
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Marks are drawn in order. Keep their number and kinds steady: a redraw is then quick."""
+
+    x: Axis
+    y: Axis
+    marks: Sequence[Mark]
+    title: str = ""
+    legend: Literal["top_left", "top_right", "bottom_left", "bottom_right", "above"] | None = (
+        "top_right"
+    )
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are shown as plain text, so format numbers first. The index is not shown."""
+
+    rows: pd.DataFrame
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Panels on a grid. `mosaic` names the panel in each cell, row by row; "." leaves one empty."""
+
+    title: str
+    panels: Mapping[str, Chart | Table]
+    mosaic: Sequence[Sequence[str]]
+    widths: Sequence[float] | None = None
+    heights: Sequence[float] | None = None
+    notes: Sequence[str] = ()
+    """What a reader must know: what is assumed, missing or left out."""
+    data: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    """The numbers behind the panels."""
+    simulated: bool = False
+
+    def place(self, name: str) -> tuple[int, int, int, int]:
+        """A panel's first row and column, and how many of each it spans."""
+        rows, columns = np.nonzero(np.array(self.mosaic) == name)
+        return int(rows[0]), int(columns[0]), int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1
+
+
+def numbers(values: ArrayLike) -> np.ndarray:
+    """Coordinates as floats, dates as milliseconds since 1970."""
+    array = np.atleast_1d(values)
+    if array.dtype.kind == "M":
+        return (array - np.datetime64("1970-01-01")) / np.timedelta64(1, "ms")
+    return array.astype(float)
+
+
+def span(*values: ArrayLike, log: bool = False, pad: float = 0.05, empty: Limits = (1, 10)) -> Limits:
+    """Limits that hold all finite values (all positive ones if `log`), with a margin."""
+    flat = np.concatenate([np.ravel(numbers(v)) for v in values])
+    flat = flat[np.isfinite(flat)]
+    if log:
+        flat = np.log10(flat[flat > 0])
+    if not flat.size:
+        return empty
+    margin = pad * np.ptp(flat) or 0.5
+    low, high = float(flat.min() - margin), float(flat.max() + margin)
+    return (10**low, 10**high) if log else (low, high)
