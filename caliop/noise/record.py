@@ -1,0 +1,100 @@
+"""The instrument's record: monthly σ and daily α (Wu et al. 2011, Figs 13 and 2)."""
+
+import numpy as np
+import xarray as xr
+
+from caliop.instrument import BACKSCATTER_UNITS, CHANNELS, PERIODS
+from caliop.noise import cells
+from caliop.noise.cells import Totals
+
+BAND_DEGREES = 30
+LARGEST_ALPHA = {"532": 5.0, "1064": 10.0}
+"""The channels of the α record. A larger |α| is a spike and stays out."""
+
+_BANDS = 180 // BAND_DEGREES
+
+
+def empty() -> Totals:
+    """Count, sum and sum of squares.
+
+    σ is by channel, period, zone and Anomaly; α by day of the month, channel, period and band.
+    """
+    return {
+        "sigma": np.zeros((len(CHANNELS), len(PERIODS), cells.ZONES, 2, 3)),
+        "alpha": np.zeros((31, len(CHANNELS), len(PERIODS), _BANDS, 3)),
+    }
+
+
+def add(totals: Totals, profiles: xr.Dataset) -> None:
+    """Add profiles, all of the same month."""
+    channel, period = cells.channel_rows(profiles)[:, None], cells.period_index(profiles)
+    undisturbed = ~profiles.stratospheric_layer.values
+
+    sigma = profiles.sigma.values.astype(float)
+    zone = cells.latitude_index(profiles, cells.ZONE_DEGREES)
+    cell = (channel, period, zone, cells.anomaly_index(profiles))
+    cells.accumulate(totals["sigma"], cell, np.isfinite(sigma) & undisturbed, sigma, sigma**2)
+
+    if profiles.attrs.get("atmosphere") == "standard":
+        return
+    alpha, time = profiles.alpha.values.astype(float), profiles.time.values
+    day = (time.astype("datetime64[D]") - time.astype("datetime64[M]")).astype(np.intp)
+    largest = np.array([[LARGEST_ALPHA.get(name, np.nan)] for name in profiles.channel.values])
+    cell = (day, channel, period, cells.latitude_index(profiles, BAND_DEGREES))
+    used = (np.abs(alpha) <= largest) & undisturbed
+    cells.accumulate(totals["alpha"], cell, used, alpha, alpha**2)
+
+
+def monthly_sigma(tables: dict[str, np.ndarray], zones: slice, anomaly: bool) -> xr.Dataset:
+    """Mean σ in every month from the first table's to the last's, NaN where there is none."""
+    months = _span(list(tables))
+    sums = np.zeros((months.size, len(CHANNELS), len(PERIODS), 3))
+    for month, table in tables.items():
+        sums[months == np.datetime64(month)] = table[:, :, zones, : 1 + anomaly].sum(axis=(2, 3))
+    return _means(
+        sums, ("time", "channel", "period"), "sigma", "σ", BACKSCATTER_UNITS
+    ).assign_coords(
+        time=months.astype("datetime64[ns]"), channel=list(CHANNELS), period=list(PERIODS)
+    )
+
+
+def daily_alpha(tables: dict[str, np.ndarray]) -> xr.Dataset:
+    """Mean α on every day of the months from the first table's to the last's."""
+    months = _span(list(tables))
+    days = np.arange(months[0], months[-1] + 1, dtype="datetime64[D]")
+    rows = [CHANNELS.index(channel) for channel in LARGEST_ALPHA]
+    sums = np.zeros((days.size + 3, len(rows), len(PERIODS), _BANDS, 3))
+    for month, table in tables.items():
+        first = np.searchsorted(days, np.datetime64(month, "D"))
+        sums[first : first + len(table)] += table[:, rows]
+    centres = (np.arange(_BANDS) + 0.5) * BAND_DEGREES - 90
+    dims = ("time", "channel", "period", "latitude")
+    return _means(sums[: days.size], dims, "alpha", "α", "1").assign_coords(
+        time=days.astype("datetime64[ns]"),
+        channel=list(LARGEST_ALPHA),
+        period=list(PERIODS),
+        latitude=("latitude", centres, {"long_name": "band centre", "units": "degrees_north"}),
+    )
+
+
+def _span(months: list[str]) -> np.ndarray:
+    return np.arange(np.datetime64(min(months)), np.datetime64(max(months)) + 1)
+
+
+def _means(
+    sums: np.ndarray, dims: tuple[str, ...], name: str, symbol: str, units: str
+) -> xr.Dataset:
+    count, total, squares = np.moveaxis(sums, -1, 0)
+    mean = cells.ratio(total, count)
+    error = np.sqrt(cells.ratio(np.maximum(squares - total * mean, 0), count * (count - 1)))
+    return xr.Dataset(
+        {
+            name: (dims, mean, {"long_name": f"mean {symbol}", "units": units}),
+            "standard_error": (
+                dims,
+                error,
+                {"long_name": f"standard error of mean {symbol}", "units": units},
+            ),
+            "profiles": (dims, count.astype(np.int64), {"long_name": "profiles", "units": "1"}),
+        }
+    )
