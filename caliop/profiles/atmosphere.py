@@ -19,7 +19,9 @@ _POLAR_SUMMER = ({0: 287, 5: 260, 10: 225, 23: 225, 30: 235, 40: 262}, 345, 20.0
 _POLAR_WINTER = ({0: 257, 3: 253, 9: 217, 15: 217, 25: 211, 30: 216, 40: 235}, 375, 18.5)
 
 
-def standard_atmosphere(latitude: np.ndarray, time: np.ndarray) -> xr.Dataset:
+def standard_atmosphere(
+    latitude: np.ndarray, time: np.ndarray, met_altitude: np.ndarray = MET_ALTITUDES
+) -> xr.Dataset:
     """`air_density` and `ozone_density` (m⁻³), `temperature` (°C) and `pressure` (hPa).
 
     Five climates, in hydrostatic balance, are blended by latitude (nodes at 15°, 45° and 60°) and
@@ -32,7 +34,8 @@ def standard_atmosphere(latitude: np.ndarray, time: np.ndarray) -> xr.Dataset:
         [tropics, middle * summer, middle * (1 - summer), polar * summer, polar * (1 - summer)]
     )
     climates = (_TROPICS, _MID_SUMMER, _MID_WINTER, _POLAR_SUMMER, _POLAR_WINTER)
-    temperature, pressure, ozone = weights @ np.stack([_climate(*c) for c in climates], axis=1)
+    states = np.stack([_climate(*climate, met_altitude) for climate in climates], axis=1)
+    temperature, pressure, ozone = weights @ states
     dims = ("profile", "met_altitude")
     return xr.Dataset(
         {
@@ -41,15 +44,17 @@ def standard_atmosphere(latitude: np.ndarray, time: np.ndarray) -> xr.Dataset:
             "temperature": (dims, temperature - 273.15, {"units": "degC"}),
             "pressure": (dims, pressure / 100, {"units": "hPa"}),
         },
-        {"met_altitude": ("met_altitude", MET_ALTITUDES, {"units": "km"})},
+        {"met_altitude": ("met_altitude", met_altitude, {"units": "km"})},
     )
 
 
-def _climate(nodes: dict[int, int], ozone_column: float, ozone_peak: float) -> np.ndarray:
+def _climate(
+    nodes: dict[int, int], ozone_column: float, ozone_peak: float, altitude: np.ndarray
+) -> np.ndarray:
     fine = np.linspace(-2, 40, 841)
     temperature = np.interp(fine, list(nodes), list(nodes.values()))
     scale_heights = np.cumsum((fine[1] - fine[0]) / (_GAS_CONSTANT_OVER_GRAVITY * temperature))
     pressure = _SURFACE_PRESSURE * np.exp(np.interp(0, fine, scale_heights) - scale_heights)
     layer = 1 / np.cosh((fine - ozone_peak) / (2 * _OZONE_WIDTH)) ** 2
     ozone = ozone_column * _DOBSON_UNIT * layer / (4e3 * _OZONE_WIDTH)
-    return np.array([np.interp(MET_ALTITUDES, fine, v) for v in (temperature, pressure, ozone)])
+    return np.array([np.interp(altitude, fine, v) for v in (temperature, pressure, ozone)])

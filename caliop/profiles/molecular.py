@@ -21,7 +21,9 @@ def molecular_backscatter(atmosphere: xr.Dataset, altitude: np.ndarray) -> xr.Da
     is counted from the highest met level, as in NASA's calibration (Wu et al. 2011, section 2).
     """
     met = atmosphere.met_altitude.values.astype(float)
-    log_air = _continued_down(np.log(atmosphere.air_density.values), -np.diff(met) / _SCALE_HEIGHT)
+    density = atmosphere.air_density.values
+    log_air = np.log(np.where(density > 0, density, np.nan), dtype=float)
+    log_air = _continued_down(log_air, -np.diff(met) / _SCALE_HEIGHT)
     ozone = _continued_down(atmosphere.ozone_density.values, np.zeros(met.size - 1))
 
     # Integrate on the met levels and the wanted ones together, so that sparse ones are exact too.

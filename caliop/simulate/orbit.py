@@ -15,8 +15,6 @@ EPOCH = np.datetime64("2006-01-01", "ns")
 SHOT = np.timedelta64(round(SHOT_SECONDS * 1e9), "ns")
 FRAME = SHOTS_PER_FRAME * SHOT
 
-NIGHT_ZENITH = 95.0  # degrees: twilight counts as day
-
 Time = str | np.datetime64
 
 
@@ -51,22 +49,6 @@ def position(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from_node = np.degrees(np.arctan2(np.cos(INCLINATION) * np.sin(phase), np.cos(phase)))
     longitude = 15 * (NODE_HOUR - seconds % 86400 / 3600) + from_node
     return (longitude + 180) % 360 - 180, np.degrees(np.arcsin(np.sin(INCLINATION) * np.sin(phase)))
-
-
-def solar_zenith_angle(time: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    """In degrees, from the sun's mean elements and without refraction."""
-    days = (time - np.datetime64("2000-01-01T12:00")) / np.timedelta64(1, "D")
-    mean_longitude = np.radians(280.460 + 0.9856474 * days)
-    anomaly = np.radians(357.528 + 0.9856003 * days)
-    ecliptic = mean_longitude + np.radians(1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
-    obliquity = np.radians(23.438)
-    declination = np.arcsin(np.sin(obliquity) * np.sin(ecliptic))
-    right_ascension = np.arctan2(np.cos(obliquity) * np.sin(ecliptic), np.cos(ecliptic))
-    hour_angle = 2 * np.pi * (days % 1) + np.radians(longitude) + mean_longitude - right_ascension
-    north = np.radians(latitude)
-    cosine = np.sin(north) * np.sin(declination)
-    cosine += np.cos(north) * np.cos(declination) * np.cos(hour_angle)
-    return np.degrees(np.arccos(np.clip(cosine, -1, 1)))
 
 
 def northern_summer(time: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 from caliop.geography import anomaly_distance
 from caliop.instrument import SHOTS_PER_FRAME
 from caliop.profiles.grid import BINS_PER_LEVEL, SHOTS_AVERAGED
+from caliop.profiles.sun import NIGHT_ZENITH
 from caliop.simulate.lidar import BINS_30_M
-from caliop.simulate.orbit import NIGHT_ZENITH
 
 # Measured on a real night granule, 532 nm total.
 _PHOTON_NOISE = 6e-6  # b, sr⁻¹

@@ -11,7 +11,7 @@ import xarray as xr
 from caliop.errors import CaliopError
 from caliop.instrument import BACKSCATTER_UNITS, CHANNELS, SHOTS_PER_FRAME, off_nadir_angle
 from caliop.io.write_hdf4 import write_level1
-from caliop.profiles import grid
+from caliop.profiles import grid, sun
 from caliop.profiles.aggregate import profiles_dataset
 from caliop.profiles.atmosphere import standard_atmosphere
 from caliop.simulate import lidar, orbit, photons
@@ -180,14 +180,14 @@ def _track(scene: Scene, settings: Conditions) -> xr.Dataset:
         time=("profile", scene.time),
         latitude=along(scene.latitude, "degrees_north"),
         longitude=along(scene.longitude, "degrees_east"),
-        is_night=("profile", zenith > orbit.NIGHT_ZENITH),
+        is_night=("profile", zenith > sun.NIGHT_ZENITH),
     )
 
 
 def _zenith(time: np.ndarray, settings: Conditions) -> np.ndarray:
     if settings.period:
         return np.full(time.shape, _FORCED_ZENITH[settings.period])
-    return orbit.solar_zenith_angle(time, *orbit.position(time))
+    return sun.solar_zenith_angle(time, *orbit.position(time))
 
 
 def _generator(settings: Conditions, count: int) -> np.random.Generator:
@@ -196,7 +196,7 @@ def _generator(settings: Conditions, count: int) -> np.random.Generator:
 
 def _granule_name(start: orbit.Time, shots: int, settings: Conditions) -> str:
     first = orbit.EPOCH + orbit.frame_at(start) * orbit.FRAME
-    is_night = _zenith(np.array([first + shots // 2 * orbit.SHOT]), settings) > orbit.NIGHT_ZENITH
+    is_night = _zenith(np.array([first + shots // 2 * orbit.SHOT]), settings) > sun.NIGHT_ZENITH
     stamp = np.datetime_as_string(first, "s").replace(":", "-")
     version = VERSION.replace(".", "-")
     return f"CAL_LID_L1-Simulated-V{version}.{stamp}Z{'N' if is_night[0] else 'D'}.hdf"

@@ -1,0 +1,156 @@
+"""What HDF4, HDF5 and netCDF files have in common: named arrays, attributes and metadata.
+
+A container holds no open file, so it can be shared between threads and pickled.
+"""
+
+import math
+import os
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from caliop.errors import CaliopError, cause_of
+
+_LARGEST_FIELD = 100_000  # values
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file as it was when it was opened."""
+
+    path: Path
+    size: int
+    modified: int
+
+    @classmethod
+    def of(cls, path: Path) -> "Source":
+        status = path.stat()
+        return cls(path, status.st_size, status.st_mtime_ns)
+
+    def error(self, cause: str) -> CaliopError:
+        return CaliopError(f"{self.path}: {cause}")
+
+
+@dataclass(frozen=True)
+class StoredArray(ABC):
+    """An array of numbers in a file."""
+
+    source: Source
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attrs: Mapping[str, Any]
+    chunk_rows: int = field(default=1, kw_only=True)
+    """Reading fewer rows at a time than this saves nothing, because of how they are stored."""
+
+    def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """Some rows as they are stored, fill included, in a new array of either byte order."""
+        stop = self.shape[0] if stop is None else stop
+        if stop <= start or 0 in self.shape:
+            return np.empty((max(stop - start, 0), *self.shape[1:]), self.dtype)
+        try:
+            if Source.of(self.source.path) != self.source:
+                raise self.source.error("has changed since it was opened")
+            return self._read(start, stop)
+        except OSError as error:
+            raise self.source.error(f"{self.name} cannot be read: {cause_of(error)}") from error
+
+    @abstractmethod
+    def _read(self, start: int, stop: int) -> np.ndarray: ...
+
+    def transposed(self) -> "StoredArray":
+        shape = self.shape[::-1]
+        return _Transposed(
+            self.source, self.name, shape, self.dtype, self.attrs, self, chunk_rows=shape[0]
+        )
+
+
+@dataclass(frozen=True)
+class _Transposed(StoredArray):
+    original: StoredArray
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        return np.ascontiguousarray(self.original.read().T[start:stop])
+
+
+@dataclass(frozen=True)
+class PlainArray(StoredArray):
+    """Uncompressed rows, `stride` bytes apart, read with no library in between.
+
+    They are copied and not mapped: a mapped file that shrinks kills the process.
+    """
+
+    offset: int
+    stride: int
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        row_bytes = math.prod(self.shape[1:]) * self.dtype.itemsize
+        count = stop - start
+        buffer = np.empty((count, self.stride), np.uint8)
+        wanted = buffer.reshape(-1)[: (count - 1) * self.stride + row_bytes]
+        with self.source.path.open("rb") as file:
+            file.seek(self.offset + start * self.stride, os.SEEK_SET)
+            if file.readinto(wanted.data) != wanted.size:
+                raise self.source.error(f"is cut short within {self.name}")
+        rows = np.ascontiguousarray(buffer[:, :row_bytes])
+        return rows.view(self.dtype).reshape(count, *self.shape[1:])
+
+
+class Container:
+    """A file's contents by name, whatever group they are in, in any case and punctuation."""
+
+    def __init__(
+        self,
+        source: Source,
+        arrays: list[StoredArray],
+        attrs: Mapping[str, Any],
+        metadata: Mapping[str, Any],
+    ) -> None:
+        self.source = source
+        # Of two arrays with one name, the first counts.
+        self._arrays = {_key(array.name): array for array in reversed(arrays)}
+        self._fields = {_key(name): value for name, value in {**attrs, **metadata}.items()}
+
+    def __contains__(self, name: str) -> bool:
+        return _key(name) in self._arrays
+
+    def __getitem__(self, name: str) -> StoredArray:
+        if name not in self:
+            raise self.source.error(f"has no {name}")
+        return self._arrays[_key(name)]
+
+    def text(self, name: str) -> str | None:
+        """A global attribute or metadata field as text, without the padding and junk after it."""
+        value = self._fields.get(_key(name))
+        if value is None:
+            return None
+        if not isinstance(value, str):
+            value = _characters(np.ravel(value))
+        return re.split(r"[^\t\n\r -~]", value, maxsplit=1)[0].strip()
+
+    def numbers(self, name: str) -> np.ndarray | None:
+        """A short list of numbers, be it a metadata field, a global attribute or an array."""
+        if name in self:
+            if math.prod(self[name].shape) > _LARGEST_FIELD:
+                raise self.source.error(f"{name} is absurdly large: {self[name].shape}")
+            values = self[name].read()
+        else:
+            values = np.asarray(self._fields.get(_key(name)))
+        return values.astype(float).ravel() if values.dtype.kind in "fiu" else None
+
+
+def _key(name: str) -> str:
+    """Converters replace punctuation, and prefix the fields of the Vdata `metadata`."""
+    plain = re.sub(r"[^a-z0-9]", "_", name.rpartition("/")[2].lower())
+    return re.sub(r"^(vdata_)?metadata_(vdf_)?", "", plain)
+
+
+def _characters(values: np.ndarray) -> str:
+    if values.dtype.kind in "iu":
+        return values.astype(np.uint8).tobytes().decode("latin-1")
+    return "".join(v.decode("latin-1") if isinstance(v, bytes) else str(v) for v in values)

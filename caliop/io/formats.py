@@ -1,0 +1,60 @@
+"""Tell a file's format from its first bytes."""
+
+import os
+import stat
+from pathlib import Path
+
+from caliop.errors import CaliopError, cause_of
+from caliop.io import hdf4_table
+from caliop.io.container import Container, Source
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_OFFSETS = (0, 512, 1024, 2048)  # MATLAB, for one, puts a header of its own first
+_NETCDF3 = (b"CDF\x01", b"CDF\x02")
+_REFUSED = {
+    (b"<!doctype", b"<html", b"<head", b"<body", b"<?xml", b"<!--"): (
+        "is a web page, not a granule: the download probably stopped at a login"
+    ),
+    (b"\x1f\x8b", b"pk\x03\x04", b"bzh"): "is a compressed archive: unpack it first",
+    (b"cdf\x05",): "is netCDF in the CDF-5 format, which is not read: convert it to netCDF-4",
+}
+
+
+def open_container(path: str | os.PathLike[str]) -> Container:
+    """List the contents of an HDF4, HDF5 or netCDF file."""
+    path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises on "~name")
+    try:
+        mode = path.stat().st_mode
+        if not stat.S_ISREG(mode):
+            kind = "a folder, not a granule" if stat.S_ISDIR(mode) else "not a regular file"
+            raise CaliopError(f"{path}: is {kind}")
+        return _open(Source.of(path))
+    except FileNotFoundError as error:
+        raise CaliopError(f"{path}: no such file") from error
+    except OSError as error:
+        raise CaliopError(f"{path}: cannot be read: {cause_of(error)}") from error
+
+
+def _open(source: Source) -> Container:
+    with source.path.open("rb") as file:
+        head = file.read(4096)
+    # Each library is imported only for a file that needs it.
+    if head.startswith(hdf4_table.SIGNATURE):
+        from caliop.io.hdf4 import open_hdf4
+
+        return open_hdf4(source)
+    if any(head.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
+        from caliop.io.hdf5 import open_hdf5
+
+        return open_hdf5(source)
+    if head.startswith(_NETCDF3):
+        from caliop.io.netcdf3 import open_netcdf3
+
+        return open_netcdf3(source)
+    if not head:
+        raise source.error("is empty")
+    start = head.removeprefix(b"\xef\xbb\xbf").lstrip().lower()
+    for signatures, cause in _REFUSED.items():
+        if start.startswith(signatures):
+            raise source.error(cause)
+    raise source.error("is not an HDF4, HDF5 or netCDF file")

@@ -1,0 +1,35 @@
+"""Which granule a file holds, and of which version."""
+
+import re
+
+from caliop.io.container import Container
+
+SOURCE_ATTRIBUTE = "Subsetter_source"
+SIMULATED_ATTRIBUTE = "Simulated"
+
+_GRANULE_NAME = re.compile(r"CAL_LID_[\w-]{1,60}-V\d+-\d+\.[\dT-]{19}Z[DN]?(\.hdf)?")
+_VERSION = re.compile(r"[-_]V(\d)[-_](\d\d)(?!\d)")
+
+
+def identity(container: Container) -> dict[str, str | int]:
+    """The attributes `source`, `version` and `simulated`.
+
+    What the file says of itself counts before its name, which users change.
+    """
+    source = container.source.path.name
+    for attribute in (SOURCE_ATTRIBUTE, "coremetadata"):
+        if found := _GRANULE_NAME.search(_own_entry(container.text(attribute) or "")):
+            source = found[0]
+            break
+    version = _VERSION.search(source)
+    return {
+        "version": ".".join(version.groups()) if version else "unknown",
+        # Bytes of a name that are not UTF-8 could not be stored as text.
+        "source": source.encode(errors="replace").decode(),
+        "simulated": int(container.text(SIMULATED_ATTRIBUTE) is not None),
+    }
+
+
+def _own_entry(text: str) -> str:
+    """`coremetadata` may name the granule's inputs as well as the granule."""
+    return text[max(text.find("GRANULENAME"), text.find("LOCALGRANULEID"), 0) :]

@@ -1,0 +1,103 @@
+"""From stored numbers to physical values: fill becomes NaN and packing is undone."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from caliop.io.container import StoredArray
+
+FILL = -9999.0
+_FILL_ATTRIBUTES = ("_FillValue", "fillvalue", "missing_value")
+_LARGEST = 1e30  # netCDF marks what was never written with 1e37
+_BLOCK_ROWS = 2048
+
+
+def decoded(array: StoredArray, stored: np.ndarray, dtype: type = np.float32) -> np.ndarray:
+    """Rows of `array` as floats. `stored` may be overwritten.
+
+    `valid_range` is ignored, because real values exceed it.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = stored.astype(dtype, copy=False)
+        missing = ~(np.abs(values) < _LARGEST)
+        for fill in {FILL, *(_number(array, name, FILL) for name in _FILL_ATTRIBUTES)}:
+            missing |= values == fill
+    np.copyto(values, np.nan, where=missing)
+    scale, offset = _number(array, "scale_factor", 1), _number(array, "add_offset", 0)
+    if (scale, offset) != (1, 0):
+        values *= scale
+        values += offset
+    return values
+
+
+def _number(array: StoredArray, attribute: str, default: float) -> float:
+    try:
+        return float(np.ravel(array.attrs[attribute])[0])
+    except (KeyError, IndexError, ValueError, TypeError):
+        return default
+
+
+class LazyRows(BackendArray):
+    """Tables of one shape, decoded to float32 only where they are indexed.
+
+    A list of tables is stacked along a new first axis. `convert` is applied to decoded rows.
+    """
+
+    def __init__(
+        self,
+        tables: StoredArray | Sequence[StoredArray],
+        convert: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> None:
+        self._tables = [tables] if isinstance(tables, StoredArray) else list(tables)
+        self._convert = convert
+        stack = () if isinstance(tables, StoredArray) else (len(tables),)
+        self.shape = (*stack, *self._tables[0].shape)
+        self.dtype = np.dtype(np.float32)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._select)
+
+    def _select(self, key: tuple) -> np.ndarray:
+        which, rows, columns = key if len(key) == 3 else (0, *key)
+        which, rows = _positions(which, len(self._tables)), _positions(rows, self.shape[-2])
+        width = _positions(columns, self.shape[-1]).shape
+        if which.size == 1:
+            values = self._read(self._tables[which.item()], rows.ravel(), columns, width)
+        else:
+            values = np.empty((which.size, rows.size, *width), self.dtype)
+            for i, table in enumerate(which):
+                values[i] = self._read(self._tables[table], rows.ravel(), columns, width)
+        return values.reshape(which.shape + rows.shape + width)
+
+    def _read(
+        self, table: StoredArray, rows: np.ndarray, columns: slice | np.ndarray, width: tuple
+    ) -> np.ndarray:
+        """Rows, which xarray has sorted, in blocks: memory follows the size of the result."""
+        step = max(_BLOCK_ROWS, table.chunk_rows)
+        if rows.size and rows[-1] - rows[0] < step:
+            return np.ascontiguousarray(self._block(table, rows)[:, columns])
+        values, done = np.empty((rows.size, *width), self.dtype), 0
+        while done < rows.size:
+            stop = np.searchsorted(rows, rows[done] + step)
+            values[done:stop] = self._block(table, rows[done:stop])[:, columns]
+            done = int(stop)
+        return values
+
+    def _block(self, table: StoredArray, rows: np.ndarray) -> np.ndarray:
+        stored = table.read(int(rows[0]), int(rows[-1]) + 1)
+        if (np.diff(rows) != 1).any():
+            stored = stored[rows - rows[0]]
+        values = decoded(table, stored)
+        return self._convert(values) if self._convert else values
+
+
+def _positions(key: int | slice | np.ndarray, size: int) -> np.ndarray:
+    if isinstance(key, slice):
+        return np.arange(*key.indices(size))
+    positions = np.asarray(key)
+    if ((positions < -size) | (positions >= size)).any():
+        raise IndexError(f"index out of bounds for an axis of size {size}")
+    return positions % size
