@@ -1,0 +1,93 @@
+"""Which levels hold cloud or aerosol (Wu et al. 2011, section 4)."""
+
+import numpy as np
+import xarray as xr
+
+from caliop.detection.thresholds import Thresholds
+from caliop.instrument import BACKSCATTER_UNITS, PERIODS
+from caliop.noise.estimate import (
+    SURFACE_CLEARANCE,
+    excess_backscatter,
+    in_atmosphere,
+    local_sigma,
+    noise_of,
+    on_levels,
+    per_profile,
+)
+
+
+def detect(
+    p: xr.Dataset,
+    thresholds: Thresholds,
+    noise: xr.Dataset | None = None,
+    *,
+    clearance: float = SURFACE_CLEARANCE,
+) -> xr.DataArray:
+    """The feature mask of 5 km profiles: bool on (channel, profile, altitude).
+
+    A level passes if Δβ/σ > k and Δβ > bound (a floor), or if either holds (a cap), compared in
+    float32. It is a feature if it lies in a run of `thresholds.consecutive` or more that pass and
+    are observed: `clearance` km or more above the surface, with finite Δβ and σ (Wu et al. 2011,
+    section 4). Without `noise`, that stored in `p` is used, or else `estimate_noise(p)`.
+    """
+    noise = noise_of(p, noise)
+    excess = excess_backscatter(p)
+    k, bound, is_cap = _rules(p, thresholds)
+    significant = significance(excess, local_sigma(p, noise, thresholds.noise_model).values) > k
+    strong = excess > bound
+    passes = significant & strong
+    if is_cap.any():
+        passes |= is_cap & (significant | strong)
+    passes &= _observed(p, excess, noise, clearance)
+    return on_levels(p, in_runs(passes, thresholds.consecutive), long_name="feature detected")
+
+
+def observed(
+    p: xr.Dataset, noise: xr.Dataset | None = None, *, clearance: float = SURFACE_CLEARANCE
+) -> xr.DataArray:
+    """The levels that `detect` decides on: in the atmosphere, with finite Δβ and σ."""
+    levels = _observed(p, excess_backscatter(p), noise_of(p, noise), clearance)
+    return on_levels(p, levels, long_name="level observed")
+
+
+def threshold(
+    p: xr.Dataset, thresholds: Thresholds, noise: xr.Dataset | None = None
+) -> xr.DataArray:
+    """The Δβ that a level must exceed, max(k·σ, floor) or min(k·σ, cap), in km⁻¹ sr⁻¹."""
+    k, bound, is_cap = _rules(p, thresholds)
+    scaled = k * local_sigma(p, noise_of(p, noise), thresholds.noise_model).values
+    values = np.where(is_cap, np.minimum(scaled, bound), np.maximum(scaled, bound))
+    return on_levels(p, values, long_name="detection threshold", units=BACKSCATTER_UNITS)
+
+
+def significance(excess: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """Δβ/σ in float32. Counts that must equal those of `detect` take their ratio from here."""
+    with np.errstate(all="ignore"):
+        return np.divide(excess, sigma, dtype=np.float32)
+
+
+def in_runs(passes: np.ndarray, length: int) -> np.ndarray:
+    """The true values that lie in a run of at least `length` along the last axis."""
+    places = max(passes.shape[-1] - length + 1, 0)
+    starts = passes[..., :places].copy()
+    for offset in range(1, length):
+        starts &= passes[..., offset : offset + places]
+    mask = np.zeros_like(passes)
+    for offset in range(length):
+        mask[..., offset : offset + places] |= starts
+    return mask
+
+
+def _observed(p: xr.Dataset, excess: np.ndarray, noise: xr.Dataset, clearance: float) -> np.ndarray:
+    levels = np.isfinite(excess) & in_atmosphere(p, clearance)
+    levels[~np.isfinite(per_profile(p, noise.sigma)[..., 0])] = False
+    return levels
+
+
+def _rules(p: xr.Dataset, thresholds: Thresholds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """k, the bound and whether it is a cap, each on (channel, profile, 1)."""
+    rules = [thresholds.rule(channel, period) for channel in p.channel.values for period in PERIODS]
+    table = np.array([(r.k, r.bound, r.bound_kind == "cap") for r in rules], np.float32)
+    period = np.where(p.is_night.values, PERIODS.index("night"), PERIODS.index("day"))
+    k, bound, is_cap = table.T.reshape(3, -1, len(PERIODS))[..., period, None]
+    return k, bound, is_cap > 0

@@ -1,0 +1,213 @@
+"""Detection thresholds: a rule for each channel by day and by night, to and from TOML."""
+
+import codecs
+import dataclasses
+import tomllib
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import resources
+from itertools import product
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Literal, Self
+from uuid import uuid4
+
+import tomli_w
+
+from caliop.errors import CaliopError, cause_of
+from caliop.instrument import CHANNELS, PERIODS
+from caliop.profiles.grid import LEVELS
+
+PRESETS = ("wu2011", "wu2011-as-printed", "fixed", "equal-false-alarm")
+NOISE_MODELS = ("uniform", "altitude")
+BOUND_KINDS = ("floor", "cap")
+
+_SLOTS = tuple(product(CHANNELS, PERIODS))
+_RULE_KEYS = ("k", "bound", "bound_kind")
+_LARGEST_NUMBER = 1e30  # detection works in float32
+_LARGEST_FILE = 1_000_000  # bytes
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Δβ must exceed max(k·σ, bound) if the bound is a floor, min(k·σ, bound) if it is a cap.
+
+    The bound is in km⁻¹ sr⁻¹. A floor of 0 is no bound; with k = 0 a floor is a fixed threshold.
+    """
+
+    k: float
+    bound: float = 0.0
+    bound_kind: Literal["floor", "cap"] = "floor"
+
+    def __post_init__(self) -> None:
+        for key in ("k", "bound"):
+            value = getattr(self, key)
+            if not (_is(value, Real) and 0 <= value < _LARGEST_NUMBER):
+                raise _must_be(key, "a finite number, 0 or more", value)
+            object.__setattr__(self, key, float(value))
+        _check_choice("bound_kind", self.bound_kind, BOUND_KINDS)
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """All that `detect` needs to decide on a level. Immutable; the name takes no part in equality.
+
+    Start from `Thresholds.preset` or `Thresholds.from_toml`.
+    """
+
+    _rules: tuple[Rule, ...]
+    consecutive: int
+    noise_model: str
+    name: str = field(compare=False)
+
+    def __post_init__(self) -> None:
+        if not (_is(self.consecutive, Integral) and 1 <= self.consecutive <= LEVELS):
+            raise _must_be("consecutive", f"a whole number from 1 to {LEVELS}", self.consecutive)
+        object.__setattr__(self, "consecutive", int(self.consecutive))
+        _check_choice("noise_model", self.noise_model, NOISE_MODELS)
+        if not isinstance(self.name, str):
+            raise _must_be("name", "text in quotes", self.name)
+
+    def rule(self, channel: str, period: str) -> Rule:
+        """The rule of "532", "532_perp" or "1064", by "day" or "night"."""
+        return self._rules[_slot(channel, period)]
+
+    def with_rule(self, channel: str, period: str, **changes: Any) -> Self:
+        """A copy in which one rule has another `k`, `bound` or `bound_kind`."""
+        _check_keys(changes, known=_RULE_KEYS)
+        rules = list(self._rules)
+        rules[_slot(channel, period)] = dataclasses.replace(self.rule(channel, period), **changes)
+        return dataclasses.replace(self, _rules=tuple(rules))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with another `name`, `consecutive` or `noise_model`."""
+        _check_keys(changes, known=("name", "consecutive", "noise_model"))
+        return dataclasses.replace(self, **changes)
+
+    @classmethod
+    def preset(cls, name: str) -> Self:
+        """One of "wu2011", "wu2011-as-printed", "fixed" and "equal-false-alarm"."""
+        _check_choice("preset", name, PRESETS)
+        return cls._from_table({"name": name} | _presets()[name])
+
+    @classmethod
+    def from_toml(cls, path: str | Path) -> Self:
+        """Read a file such as `save` writes. Without a `name` in it, the file's own is used."""
+        try:
+            with Path(path).open("rb") as file:
+                content = file.read(_LARGEST_FILE + 1)
+        except (OSError, ValueError) as error:
+            raise CaliopError(f"{path}: cannot be read: {cause_of(error)}") from error
+        return cls.from_text(content, str(path))
+
+    @classmethod
+    def from_text(cls, text: str | bytes, source: str = "thresholds") -> Self:
+        """Parse TOML, or a file's bytes. `source` names it in error messages."""
+        try:
+            return cls._from_table({"name": Path(source).stem} | _parse(text))
+        except CaliopError as error:
+            raise CaliopError(f"{source}: {error}") from None
+
+    def to_toml(self) -> str:
+        """The text that `from_text` reads back."""
+        table: dict[str, Any] = {
+            "name": self.name,
+            "consecutive": self.consecutive,
+            "noise_model": self.noise_model,
+        }
+        for channel in CHANNELS:
+            table[channel] = {p: dataclasses.asdict(self.rule(channel, p)) for p in PERIODS}
+        return tomli_w.dumps(table)
+
+    def save(self, path: str | Path) -> None:
+        """Write TOML. A file that is already there is replaced whole or not at all."""
+        target = Path(path).resolve()
+        partial = target.parent / f".{uuid4().hex}.part"
+        try:
+            partial.write_text(self.to_toml(), "utf-8")
+            partial.replace(target)
+        except OSError as error:
+            if partial.exists():
+                partial.unlink()
+            raise CaliopError(f"{path}: cannot be written: {cause_of(error)}") from error
+
+    @classmethod
+    def _from_table(cls, table: dict[str, Any]) -> Self:
+        _check_table(table, ("name", "consecutive", "noise_model", *CHANNELS))
+        rules = []
+        for channel, period in _SLOTS:
+            _check_table(table[channel], PERIODS, f"{channel}.")
+            _check_table(table[channel][period], _RULE_KEYS, f"{channel}.{period}.")
+            try:
+                rules.append(Rule(**table[channel][period]))
+            except CaliopError as error:
+                raise CaliopError(f"{channel}.{period}.{error}") from None
+        return cls(tuple(rules), table["consecutive"], table["noise_model"], table["name"])
+
+
+@cache
+def _presets() -> dict[str, Any]:
+    return tomllib.loads((resources.files("caliop_data") / "presets.toml").read_text("utf-8"))
+
+
+def _slot(channel: str, period: str) -> int:
+    _check_choice("channel", channel, CHANNELS)
+    _check_choice("period", period, PERIODS)
+    return _SLOTS.index((channel, period))
+
+
+def _parse(content: str | bytes) -> dict[str, Any]:
+    if len(content) > _LARGEST_FILE:
+        raise CaliopError("too large to be a thresholds file")
+    text = _decode(content) if isinstance(content, bytes) else content
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise CaliopError("is empty")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise CaliopError(f"not valid TOML: {error}") from None
+
+
+def _decode(content: bytes) -> str:
+    encoding = "utf-8"
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in content[:2]:  # TOML starts with an ASCII character
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise CaliopError(f"line {line} is not UTF-8 text: save the file as UTF-8") from None
+
+
+def _check_table(table: Any, keys: Collection[str], prefix: str = "") -> None:
+    if not isinstance(table, dict):
+        raise _must_be(prefix.rstrip("."), f"a table of {', '.join(keys)}", table)
+    _check_keys(table, keys, prefix)
+    for key in keys:
+        if key not in table:
+            raise CaliopError(f"{prefix}{key} is missing")
+
+
+def _check_keys(table: dict[str, Any], known: Collection[str], prefix: str = "") -> None:
+    for key in table:
+        if key not in known:
+            raise CaliopError(f"unknown key {prefix + key!r}: expected {', '.join(known)}")
+
+
+def _check_choice(key: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise _must_be(key, " or ".join(map(repr, choices)), value)
+
+
+def _is(value: Any, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _must_be(key: str, expected: str, value: Any) -> CaliopError:
+    return CaliopError(f"{key} must be {expected}, not {value!r:.60}")

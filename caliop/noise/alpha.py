@@ -1,0 +1,173 @@
+"""α, the factor between measured clear air and the molecular model (Wu et al. 2011, section 2)."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+import xarray as xr
+from numba import njit
+
+from caliop.noise.estimate import (
+    DIMS,
+    SURFACE_CLEARANCE,
+    excess_backscatter,
+    in_atmosphere,
+    local_sigma,
+    noise_of,
+)
+
+
+class Rejection(IntEnum):
+    """Why a profile has no α. The values are stored in workspaces."""
+
+    FITTED = 0
+    STRONG_FEATURE = 1
+    TOO_FEW_LEVELS = 2
+    NOT_CONVERGED = 3
+    NO_NOISE_ESTIMATE = 4
+    CHANNEL_NOT_FITTED = 5
+
+
+def fit_alpha(
+    p: xr.Dataset,
+    noise: xr.Dataset | None = None,
+    *,
+    max_backscatter: float = 0.004,
+    clearance: float = SURFACE_CLEARANCE,
+    clip_sigmas: float = 2.0,
+    lone_sigmas: float = 5.0,
+    min_levels: int = 100,
+    max_iterations: int = 20,
+    tolerance: float = 0.1,
+) -> xr.Dataset:
+    """Fit β′ = α·molecular to the clear air of each 5 km profile (Wu et al. 2011, section 2).
+
+    α = Σ w·molecular·β′ / Σ w·molecular², with w = 1/σ²(z) of the altitude noise model, over the
+    levels `clearance` km or more above the surface. Levels beyond `clip_sigmas` are dropped and the
+    fit repeated, until α and the scatter move by less than `tolerance` standard errors. Lone
+    outliers within `lone_sigmas` are noise, and return for the last fit.
+
+    Gives `alpha` (channel, profile), NaN where rejected; the reason as the CF flag `rejection`; and
+    the levels used, `kept`. A profile is rejected if its 532 nm total (without that channel, its
+    1064 nm) exceeds `max_backscatter` km⁻¹ sr⁻¹, if fewer than `min_levels` remain, or if
+    `max_iterations` do not settle it. The perpendicular channel is not fitted.
+    Without `noise`, that stored in `p` is used, or else `estimate_noise(p)`.
+    """
+    excess = excess_backscatter(p)
+    sigma = local_sigma(p, noise_of(p, noise), "altitude").values
+    molecular = p.molecular.transpose(*DIMS).values.astype(np.float32, copy=False)
+    atmosphere = in_atmosphere(p, clearance)
+    alpha = np.full(excess.shape[:2], np.nan, np.float32)
+    rejection = np.full(alpha.shape, Rejection.CHANNEL_NOT_FITTED, np.int8)
+    kept = np.zeros(excess.shape, bool)
+
+    channels = p.channel.values.tolist()
+    fitted = [channels.index(name) for name in ("532", "1064") if name in channels]
+    if fitted:
+        screen = p.backscatter.transpose(*DIMS).values[fitted[0]]
+        cloudy = ((screen > max_backscatter) & atmosphere).any(axis=1)
+    for i in fitted:
+        has_noise = np.isfinite(sigma[i]).any(axis=1)
+        rejection[i] = np.select(
+            [cloudy, ~has_noise], [Rejection.STRONG_FEATURE, Rejection.NO_NOISE_ESTIMATE]
+        )
+        rows = np.flatnonzero(rejection[i] == Rejection.FITTED)
+        weight = np.where(atmosphere[rows], 1 / sigma[i, rows], np.nan)
+        slope, rejection[i, rows], kept[i, rows] = _fit_profiles(
+            molecular[i, rows] * weight,
+            excess[i, rows] * weight,
+            float(clip_sigmas),
+            float(lone_sigmas),
+            max(min_levels, 2),
+            max_iterations,
+            float(tolerance),
+        )
+        alpha[i, rows] = 1 + slope
+
+    flags = {
+        "long_name": "why there is no α",
+        "flag_values": np.array(list(Rejection), np.int8),
+        "flag_meanings": " ".join(reason.name.lower() for reason in Rejection),
+    }
+    return xr.Dataset(
+        {
+            "alpha": (DIMS[:2], alpha, {"long_name": "clear-air scaling factor α", "units": "1"}),
+            "rejection": (DIMS[:2], rejection, flags),
+            "kept": (DIMS, kept, {"long_name": "level used in the fit of α"}),
+        },
+        coords=p.backscatter.coords,
+    )
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fit_profiles(
+    xs: np.ndarray,
+    ys: np.ndarray,
+    clip: float,
+    lone: float,
+    min_levels: int,
+    max_iterations: int,
+    tolerance: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Clipped slopes of y = slope·x, row by row, both in units of the noise of y."""
+    slopes = np.full(len(xs), np.nan)
+    rejection = np.zeros(len(xs), np.int8)
+    kept = np.zeros(xs.shape, np.bool_)
+    # The standard deviation that is left of a unit Gaussian: 0.8796 when clipped at 2.
+    density = math.exp(-(clip**2) / 2) / math.sqrt(2 * math.pi)
+    truncated = math.sqrt(1 - 2 * clip * density / math.erf(clip / math.sqrt(2)))
+
+    for i in range(len(xs)):
+        x, y, keep = xs[i], ys[i], kept[i]
+        keep[:] = np.isfinite(y)
+        slope, scatter, error, count = _least_squares(x, y, keep)
+        settled = False
+        for _ in range(max_iterations):
+            # Rounding must not pass for noise in a profile that has none.
+            limit = clip * max(scatter, 1e-3)
+            for z in range(x.size):
+                keep[z] = abs(y[z] - slope * x[z]) <= limit
+            last_slope, last_scatter = slope, scatter
+            slope, scatter, error, count = _least_squares(x, y, keep)
+            scatter /= truncated
+            settled = abs(slope - last_slope) <= tolerance * error
+            settled &= abs(scatter - last_scatter) <= tolerance * scatter / math.sqrt(2 * count)
+            if settled:
+                break
+
+        if count < min_levels:
+            rejection[i] = Rejection.TOO_FEW_LEVELS.value
+        elif not settled:
+            rejection[i] = Rejection.NOT_CONVERGED.value
+        else:
+            _keep_lone_outliers((y - slope * x) / scatter, keep, clip, lone)
+            slopes[i] = _least_squares(x, y, keep)[0]
+            continue
+        keep[:] = False
+    return slopes, rejection, kept
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _least_squares(
+    x: np.ndarray, y: np.ndarray, keep: np.ndarray
+) -> tuple[float, float, float, int]:
+    """The slope through the origin, the scatter about it, its standard error, and the count."""
+    xx = xy = yy = 0.0
+    count = 0
+    for z in range(x.size):
+        if keep[z]:
+            u, v = np.float64(x[z]), np.float64(y[z])
+            xx, xy, yy, count = xx + u * u, xy + u * v, yy + v * v, count + 1
+    scatter = np.sqrt(max(yy - xy * xy / xx, 0.0) / (count - 1))
+    return xy / xx, scatter, scatter / np.sqrt(xx), count
+
+
+@njit(cache=True, nogil=True)
+def _keep_lone_outliers(residual: np.ndarray, keep: np.ndarray, clip: float, lone: float) -> None:
+    """Photon noise has a long upper tail, and cutting it off would bias α low. Layers are runs."""
+    for z in range(residual.size):
+        side = np.sign(residual[z])
+        above = z > 0 and side * residual[z - 1] > clip
+        below = z + 1 < residual.size and side * residual[z + 1] > clip
+        if abs(residual[z]) < lone and not (above or below):
+            keep[z] = True
