@@ -40,6 +40,14 @@ class Axis:
     ticks: Mapping[float, str] | Track | None = None
     visible: bool = True
 
+    def shown(self, zoom: Mapping[str, Limits]) -> Limits:
+        """Its limits under a zoom, as numbers. A zoom that lies wholly outside it is ignored."""
+        whole = numbers(self.limits)
+        start, end = np.clip(
+            zoom.get(self.link or "", whole), *numbers(self.bounds or self.limits)
+        ).tolist()
+        return (start, end) if start < end else (float(whole[0]), float(whole[1]))
+
 
 @dataclass(frozen=True)
 class Scale:

@@ -1,0 +1,1 @@
+"""Draw figures in the browser, with Bokeh."""

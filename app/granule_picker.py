@@ -1,0 +1,78 @@
+"""Choose a granule by date and by day or night, or step to the next."""
+
+from typing import Any
+
+import pandas as pd
+import panel as pn
+import panel_material_ui as pmui
+from panel.viewable import Viewable
+
+from caliop_app import controls
+from caliop_app.state import State
+
+_LISTED = 30  # on either side of the one that is shown: about a day's worth
+
+
+def granule_picker(state: State) -> list[Viewable]:
+    def choices() -> tuple[pd.DataFrame, int]:
+        scenes = state.scenes()
+        wanted = scenes.period.isin([state.period, "mixed"]) | (state.period == "both")
+        scenes = scenes[wanted | (scenes.index == state.granule)]
+        return scenes, max(scenes.index.get_indexer([state.granule])[0], 0)
+
+    def show_list() -> dict[str, Any]:
+        scenes, at = choices()
+        options: dict[str, str] = {}
+        for scene in scenes[max(at - _LISTED, 0) : at + _LISTED].itertuples():
+            label = f"{scene.start:%Y-%m-%d %H:%M:%S} {scene.period}"
+            options[scene.Index if label in options else label] = scene.Index
+        before.disabled, after.disabled = at == 0, at >= len(scenes) - 1
+        return {"options": options, "value": state.granule or None}
+
+    def show_date() -> dict[str, Any]:
+        scenes, at = choices()
+        return {"value": scenes.start.iloc[at].date() if len(scenes) else None}
+
+    def step(by: int) -> None:
+        scenes, at = choices()
+        if 0 <= at + by < len(scenes):
+            state.show_granule(scenes.index[at + by])
+
+    def change_period(period: str) -> None:
+        state.period = period
+        if state.granule:
+            state.show_nearest(state.scenes().start[state.granule])
+
+    def change_date(date: Any) -> None:
+        if date:
+            state.show_nearest(pd.Timestamp(date), whole_day=True)
+        state.param.trigger("granule")
+
+    def arrow(icon: str, text: str, by: int) -> pmui.IconButton:
+        return pmui.IconButton(
+            icon=icon,
+            description=text,
+            on_click=lambda _: step(by),
+            size="small",
+            align="center",
+            margin=0,
+        )
+
+    before = arrow("chevron_left", "Previous granule", -1)
+    after = arrow("chevron_right", "Next granule", 1)
+    keys = ["granule", "period", "version"]
+    listed = pmui.Select(label="Granule (UTC)", **controls.SMALL)
+    date = pmui.DatePicker(label="Date", **controls.SMALL | {"margin": (7, 4, 7, 12)})
+    period = controls.button_group(options=dict(state.param.period.names))
+    return [
+        controls.version(state),
+        controls.tie(listed, state, keys, show_list, state.show_granule),
+        pn.Row(
+            controls.tie(date, state, keys, show_date, change_date),
+            before,
+            after,
+            sizing_mode="stretch_width",
+            margin=(0, 8, 0, 0),
+        ),
+        controls.tie(period, state, ["period"], lambda: {"value": state.period}, change_period),
+    ]

@@ -1,0 +1,118 @@
+"""The state as the query of a URL, and back. Only what differs from the defaults is written."""
+
+import math
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+import param
+
+from caliop import CaliopError, Thresholds
+from caliop.detection.thresholds import PRESETS
+from caliop.instrument import CHANNELS, PERIODS
+from caliop_app.pages import PAGES
+from caliop_app.state import State
+
+_RULE_KEYS = {
+    f"{field}.{channel}.{period}": (field, channel, period)
+    for channel in CHANNELS
+    for period in PERIODS
+    for field in ("k", "bound", "bound_kind")
+}
+_PLAIN_KEYS = [key for key in State.param if key not in ("name", "zoom", "thresholds")]
+
+
+def to_query(state: State) -> str:
+    pairs = {
+        key: getattr(state, key)
+        for key in _PLAIN_KEYS
+        if key == "page" or getattr(state, key) != State.param[key].default
+    }
+    name = state.thresholds.name if state.thresholds.name in PRESETS else PRESETS[0]
+    preset = _settings(Thresholds.preset(name))
+    pairs["thresholds"] = name
+    pairs |= {k: v for k, v in _settings(state.thresholds).items() if v != preset[k]}
+    pairs |= {f"zoom.{link}": limits for link, limits in state.zoom.items()}
+    return urlencode({key: _text(value) for key, value in pairs.items()}, safe=",:")
+
+
+def from_query(query: str, state: State) -> list[str]:
+    """Apply a query key by key, and return a line for each one that could not be used."""
+    problems = []
+    pairs = parse_qsl(query.lstrip("?"))
+    for key, text in sorted(pairs, key=lambda pair: pair[0] != "thresholds"):
+        try:
+            _apply(state, key, text)
+        except (CaliopError, ValueError, OverflowError):
+            problems.append(f"The link's {key[:40]}={text[:80]} cannot be used, and is ignored.")
+    state.settle()
+    return problems
+
+
+def _apply(state: State, key: str, text: str) -> None:
+    if key == "thresholds":
+        state.thresholds = Thresholds.preset(text)
+    elif key in ("consecutive", "noise_model"):
+        change: dict[str, Any] = {key: int(text) if key == "consecutive" else text}
+        state.thresholds = state.thresholds.replace(**change)
+    elif key in _RULE_KEYS:
+        field, channel, period = _RULE_KEYS[key]
+        change = {field: text if field == "bound_kind" else _number(text)}
+        state.thresholds = state.thresholds.with_rule(channel, period, **change)
+    elif key.startswith("zoom."):
+        state.zoom = state.zoom | {key.removeprefix("zoom."): _limits(text)}
+    elif key in _PLAIN_KEYS and _exists(state, key, text):
+        setattr(state, key, _value(State.param[key], text))
+    else:
+        raise ValueError(key)
+
+
+def _exists(state: State, key: str, text: str) -> bool:
+    match key:
+        case "page":
+            return text in PAGES
+        case "version":
+            return text in state.workspace.versions()
+        case "granule":
+            return text in state.workspace.granules().index
+    return True
+
+
+def _value(parameter: param.Parameter, text: str) -> Any:
+    match parameter:
+        case param.Boolean():
+            return bool(["no", "yes"].index(text))
+        case param.Integer():
+            return int(text)
+        case param.Number():
+            return _number(text)
+        case param.Range():
+            return _limits(text)
+        case param.Selector():
+            return next((v for v in parameter.objects if _text(v) == text), text)
+    return text
+
+
+def _settings(thresholds: Thresholds) -> dict[str, Any]:
+    rules = {key: getattr(thresholds.rule(c, p), f) for key, (f, c, p) in _RULE_KEYS.items()}
+    return rules | {"consecutive": thresholds.consecutive, "noise_model": thresholds.noise_model}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(_text, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number
+
+
+def _limits(text: str) -> tuple[float, float]:
+    low, high = map(_number, text.split(","))
+    if low >= high:
+        raise ValueError(text)
+    return low, high
