@@ -8,7 +8,7 @@ import xarray as xr
 
 from caliop import CaliopError, Thresholds, Workspace
 from caliop.instrument import CHANNEL_NAMES
-from caliop_app.plots.curtain import QUANTITIES
+from caliop_app.plots.quantities import QUANTITIES
 
 
 def choice(options: dict[str, Any], label: str, **settings: Any) -> param.Selector:
@@ -32,15 +32,20 @@ class State(param.Parameterized):
     quantity = choice({key: q.name for key, q in QUANTITIES.items()}, "Show")
     colours = choice({"uniform": "Uniform", "nasa": "NASA browse"}, "Colours")
     mask = choice({"below": "Below", "outline": "Outline", "off": "Off"}, "Feature mask")
+    resolution = choice({"auto": "Single shots when close", "5km": "5 km"}, "Resolution")
     profile = param.Number(None, doc="The clicked profile, in seconds from the granule's start.")
+    search = param.String()
 
     def __init__(self, workspace: Workspace, **values: Any) -> None:
         super().__init__(**values)
         self.workspace = workspace
 
+    def values(self) -> dict[str, Any]:
+        return {key: value for key, value in self.param.values().items() if key != "name"}
+
     def snapshot(self) -> "State":
         """A copy that another thread can read while this one changes."""
-        return State(self.workspace, **self.param.values())
+        return State(self.workspace, **self.values())
 
     def settle(self) -> None:
         """Choose a version, a granule and months where none is chosen that the workspace holds."""
@@ -69,7 +74,9 @@ class State(param.Parameterized):
 
     def profiles(self) -> xr.Dataset:
         if not self.granule:
-            raise CaliopError("This page needs a Level 1B granule. Add one with: caliop ingest PATH")
+            raise CaliopError(
+                "This page needs a Level 1B granule. Add one with: caliop ingest PATH"
+            )
         return self.workspace.profiles(self.granule)
 
     def show_granule(self, name: str) -> None:
@@ -78,12 +85,36 @@ class State(param.Parameterized):
             zoom = {link: limits for link, limits in self.zoom.items() if link != "track"}
             self.param.update(granule=name, profile=None, zoom=zoom)
 
-    def show_nearest(self, time: pd.Timestamp) -> None:
-        """Go to the granule that starts nearest to a time, of the chosen period if there is one."""
+    def scene_period(self) -> str:
+        """Whose rule acts on the granule. In one with both, the chosen period's."""
+        period = self.workspace.granules().period.get(self.granule, "mixed")
+        period = self.period if period == "mixed" else period
+        return "day" if period == "day" else "night"
+
+    def show_version(self, version: str) -> None:
+        """Go to another product version, at the same scene or the nearest."""
+        time = self.workspace.granules().start.get(self.granule)
+        moved = self.snapshot()
+        moved.param.update(version=version, granule="")
+        if time is not None:
+            moved.show_nearest(time)
+        if not {*self.workspace.months(version)} & {self.first, self.last}:
+            moved.param.update(first="", last="")
+        moved.settle()
+        self.param.update(**moved.values())
+
+    def show_nearest(self, time: pd.Timestamp, whole_day: bool = False) -> None:
+        """Go to the granule that starts nearest to a time, of the chosen period if there is one.
+
+        With `whole_day`, one that starts within 24 hours after it comes before any other.
+        """
         scenes = self.scenes()
         wanted = scenes[scenes.period.isin([self.period, "mixed"])]
         if self.period != "both" and len(wanted):
             scenes = wanted
+        that_day = scenes[scenes.start.between(time, time + pd.Timedelta(days=1))]
+        if whole_day and len(that_day):
+            scenes = that_day
         if len(scenes):
             self.show_granule((scenes.start - time).abs().idxmin())
 

@@ -13,7 +13,32 @@ from caliop_app.components import Dial
 from caliop_app.plots.style import UNITS
 from caliop_app.state import State
 
-K_STOPS = [0, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10, 12, 14, 16, 20, 25, 32, 40, 60, 80, 120]
+K_STOPS = [
+    0,
+    1,
+    1.5,
+    2,
+    2.5,
+    3,
+    3.5,
+    4,
+    4.5,
+    5,
+    6,
+    7,
+    8,
+    10,
+    12,
+    14,
+    16,
+    20,
+    25,
+    32,
+    40,
+    60,
+    80,
+    120,
+]
 BOUND_STOPS = [0, 3e-5, 1e-4, 2e-4, 3e-4, 5e-4, 7e-4, 1e-3, 2e-3, 3e-3, 5e-3, 1e-2]
 _KEYS = ["thresholds", "channel", "granule", "period"]
 

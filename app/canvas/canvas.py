@@ -41,6 +41,9 @@ class Canvas:
         if rebuilt:
             self.model.children = [(v.model, *figure.place(n)) for n, v in self._views.items()]
 
+    def is_zoomed(self) -> bool:
+        return bool(self._ranges.keys() & self._state.zoom.keys())
+
     def clear(self) -> None:
         self._kinds, self._views, self.model.children = [], {}, []
 

@@ -10,6 +10,7 @@ from caliop_app.plots.chart import Axis, Track, numbers
 _TRACK_POINTS = 400
 _FUNCTIONS = """
 const number = (value, digits) => {
+  if (value == -Infinity) return "too weak"
   if (!isFinite(value)) return "no data"
   if (Math.abs(value) < 1e-14) return "0"
   if (Math.abs(value) >= 0.01 && Math.abs(value) < 1e5)

@@ -20,7 +20,9 @@ def kind(panel: Chart | Table) -> tuple:
 
 
 class ChartView:
-    def __init__(self, chart: Chart, theme: Theme, linked: Callable[[Axis], models.Range1d]) -> None:
+    def __init__(
+        self, chart: Chart, theme: Theme, linked: Callable[[Axis], models.Range1d]
+    ) -> None:
         self.model = plot = models.Plot(
             x_range=linked(chart.x),
             y_range=linked(chart.y),

@@ -206,7 +206,9 @@ def numbers(values: ArrayLike) -> np.ndarray:
     return array.astype(float)
 
 
-def span(*values: ArrayLike, log: bool = False, pad: float = 0.05, empty: Limits = (1, 10)) -> Limits:
+def span(
+    *values: ArrayLike, log: bool = False, pad: float = 0.05, empty: Limits = (1, 10)
+) -> Limits:
     """Limits that hold all finite values (all positive ones if `log`), with a margin."""
     flat = np.concatenate([np.ravel(numbers(v)) for v in values])
     flat = flat[np.isfinite(flat)]

@@ -1,0 +1,157 @@
+"""Page `curtain`: one granule, its noise and what a threshold finds in it."""
+
+import numpy as np
+import xarray as xr
+from panel.viewable import Viewable
+
+from caliop import CaliopError
+from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, SHOT_SECONDS
+from caliop_app import controls, threshold_controls
+from caliop_app.granule_picker import granule_picker
+from caliop_app.pages.page import Page
+from caliop_app.plots import curtain
+from caliop_app.plots.chart import Chart, Figure, Mark, Rules
+from caliop_app.plots.profile import profile_chart, profile_numbers
+from caliop_app.plots.quantities import QUANTITIES, quantity_image, require_channels
+from caliop_app.plots.raster import Window
+from caliop_app.plots.stretch import Stretch, granule_title
+from caliop_app.state import State
+
+_SINGLE_SHOTS_WITHIN = 1800 * SHOT_SECONDS  # 600 km of track
+
+
+class CurtainPage(Page):
+    key, title, group = "curtain", "Curtain", "Scene"
+    sentence = (
+        "Backscatter along the track, its noise, and the features that the threshold finds. "
+        "Drag or scroll to zoom; click for a profile."
+    )
+    method = """
+        Fifteen shots and three range bins are averaged to one level of a **5 km profile**. Δβ is
+        the attenuated backscatter β′ less that of the molecules, and **σ** is its scatter above
+        19 km, scaled to a level of 540 m.
+
+        A level is a **feature** if Δβ exceeds both k·σ and the floor (or either k·σ or the cap) in
+        enough consecutive levels. The lowest 400 m above the surface are not observed. The
+        *uniform* noise model uses one σ for the whole profile; *by altitude* follows the thickness
+        of the levels and the photon noise of the air.
+
+        **α** scales the molecular model to the clear air of one profile. Points beyond 2σ are
+        dropped in rounds, and profiles with a strong feature are not fitted.
+
+        Within 600 km of track the curtain shows **single shots**, read from the original file.
+        The mask and σ stay at 5 km. Black is below the scale, or too weak for a ratio; grey is
+        no data.
+
+        Source: Wu et al. (2011), *Atmos. Chem. Phys.* 11, 2641–2654, sections 2 and 4.
+    """
+
+    def controls(self) -> list[Viewable]:
+        state, parameters = self.state, self.state.param
+        return [
+            controls.section("Scene"),
+            *granule_picker(state),
+            controls.select(parameters.channel),
+            controls.select(parameters.quantity),
+            controls.buttons(parameters.colours),
+            controls.section("Detection"),
+            threshold_controls.preset(state),
+            *threshold_controls.rule(state, state.scene_period),
+            *threshold_controls.shared_settings(state),
+            controls.buttons(parameters.mask),
+            controls.folded("More", controls.buttons(parameters.resolution)),
+        ]
+
+    def clicked(self, panel: str, x: float, y: float) -> None:
+        if panel in ("sigma", "curtain", "mask"):
+            self.state.profile = round(x, 2)
+
+    @staticmethod
+    def figure(state: State) -> Figure:
+        whole = state.profiles()
+        require_channels(whole, state.channel)
+        stretch = Stretch(whole, state.zoom)
+        window, notes = stretch.window, assumptions(whole)
+        profiles = window.crop(whole)
+        mask = curtain.feature_mask(profiles.sel(channel=[state.channel]), state.thresholds)
+        one = whole.isel(profile=[_chosen_profile(state, whole, window)])
+        profile = profile_numbers(one, state.channel, state.thresholds)
+        at = window.seconds(one.time)
+
+        marks, title = backscatter_marks(state, window, profiles, notes)
+        summary = curtain.mask_summary(window, mask)
+        if state.mask == "outline":
+            inside = window.nearest(mask, FRAME_SECONDS, curtain.UNOBSERVED) == curtain.FEATURE
+            marks.append(curtain.outline_image(window, inside, "#5ff2e0"))
+            title += f". Outlined {summary}"
+        marks.append(Rules("x", at, "#ffffff"))
+        panels: dict[str, Chart] = {
+            "sigma": curtain.sigma_chart(stretch, whole[_NOISE].sel(channel=[state.channel])),
+            "map": stretch.locator(at[0]),
+            "curtain": stretch.chart(marks, title, labelled=state.mask != "below"),
+            "profile": profile_chart(profile, stretch.y),
+        }
+        mosaic, heights = [["sigma", "map"], ["curtain", "profile"]], [1.0, 4.2]
+        if state.mask == "below":
+            panels["mask"] = stretch.chart(
+                [curtain.mask_image(window, mask), Rules("x", at)],
+                f"Feature mask, {CHANNEL_NAMES[state.channel]}: {summary}",
+            )
+            mosaic, heights = [*mosaic, ["mask", "profile"]], [1.0, 2.4, 1.8]
+        return Figure(
+            granule_title(whole),
+            panels,
+            mosaic,
+            widths=[3.5, 1],
+            heights=heights,
+            notes=notes,
+            data={"curtain": profiles.assign(feature_mask=mask), "profile": profile},
+            simulated=bool(whole.attrs["simulated"]),
+        )
+
+
+_NOISE = ["sigma", "stratospheric_layer"]
+
+
+def backscatter_marks(
+    state: State, window: Window, profiles: xr.Dataset, notes: list[str]
+) -> tuple[list[Mark], str]:
+    """The chosen quantity and its title. What a reader must know is added to `notes`."""
+    shots = None
+    close = window.x[1] - window.x[0] <= _SINGLE_SHOTS_WITHIN
+    if close and state.resolution == "auto" and state.quantity != "significance":
+        try:
+            shots = window.crop(state.workspace.shots(state.granule)[["backscatter"]]).load()
+        except CaliopError as error:
+            notes.append(f"No single shots: {error}")
+    image = quantity_image(
+        window,
+        profiles,
+        shots,
+        state.quantity,
+        state.channel,
+        noise_model=state.thresholds.noise_model,
+        nasa_colours=state.colours == "nasa",
+    )
+    quantity = QUANTITIES[state.quantity]
+    channel = "" if quantity.channels else f", {CHANNEL_NAMES[state.channel]}"
+    return [image], f"{quantity.name}{channel}, {'5 km' if shots is None else 'single shots'}"
+
+
+def assumptions(profiles: xr.Dataset) -> list[str]:
+    notes = []
+    if profiles.attrs["atmosphere"] == "standard":
+        notes.append("The file has no air densities: a standard atmosphere is assumed.")
+    if profiles.attrs["surface"] == "sea level":
+        notes.append("It has no surface height: sea level is assumed.")
+    return notes
+
+
+def _chosen_profile(state: State, profiles: xr.Dataset, window: Window) -> int:
+    """The clicked one. Until there is one, the most central in view that has an α, if any has."""
+    seconds = window.seconds(profiles.time)
+    if state.profile is not None:
+        return int(np.abs(seconds - state.profile).argmin())
+    distance = np.abs(seconds - np.mean(window.x)) / (np.ptp(window.x) / 2)
+    unfitted = np.isnan(profiles.alpha.values).all(axis=0)
+    return int((distance + 0.9 * unfitted).argmin())

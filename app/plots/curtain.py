@@ -1,0 +1,74 @@
+"""A curtain with its noise above, its feature mask below and one profile beside it."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from caliop import Thresholds, detect
+from caliop.detection.mask import observed
+from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS
+from caliop_app.plots.chart import Axis, Chart, Classes, Image, Line, Mark, Points, span
+from caliop_app.plots.raster import Window, outline
+from caliop_app.plots.stretch import Stretch
+from caliop_app.plots.style import UNITS, scientific
+
+CLEAR, FEATURE, UNOBSERVED = range(3)
+_MASK = Classes("", {"No feature": "paper", "Feature": "accent", "Not observed": "missing"})
+_TRANSPARENT = 255
+
+
+def feature_mask(profiles: xr.Dataset, thresholds: Thresholds) -> xr.DataArray:
+    """CLEAR, FEATURE or UNOBSERVED on (profile, altitude), for profiles of one channel."""
+    found, seen = detect(profiles, thresholds)[0], observed(profiles)[0]
+    codes = found.copy(data=np.where(seen.values, found.values, UNOBSERVED).astype(np.uint8))
+    return codes.assign_attrs(
+        long_name="feature mask",
+        flag_values=np.arange(3, dtype=np.uint8),
+        flag_meanings="no_feature feature not_observed",
+    )
+
+
+def mask_image(window: Window, mask: xr.DataArray) -> Image:
+    return window.image(window.nearest(mask, FRAME_SECONDS, UNOBSERVED), _MASK)
+
+
+def outline_image(window: Window, inside: np.ndarray, colour: str) -> Image:
+    pixels = np.where(outline(inside), 0, _TRANSPARENT).astype(np.uint8)
+    return window.image(pixels, Classes("", {"Outline": colour}), bar=False, hover=False)
+
+
+def mask_summary(window: Window, mask: xr.DataArray) -> str:
+    """The share of the observed altitude in view that features fill."""
+    seconds, height = window.seconds(mask.time), mask.altitude.values
+    codes = mask.values[(seconds >= window.x[0]) & (seconds <= window.x[1])]
+    depth = mask.thickness.values * ((height >= window.y[0]) & (height <= window.y[1]))
+    found, seen = (codes == FEATURE).sum(axis=0) @ depth, (codes != UNOBSERVED).sum(axis=0) @ depth
+    return f"features fill {100 * found / seen:.1f} % of the view" if seen else "nothing observed"
+
+
+def sigma_chart(stretch: Stretch, profiles: xr.Dataset) -> Chart:
+    """For profiles of one channel."""
+    seconds, sigma = stretch.window.seconds(profiles.time), profiles.sigma.values[0]
+    gaps = np.flatnonzero(np.diff(seconds) > 1.5 * FRAME_SECONDS) + 1
+    night, layer = profiles.is_night.values, profiles.stratospheric_layer.values
+
+    def line(chosen: np.ndarray, colour: str) -> Line:
+        values = np.insert(np.where(chosen, sigma, np.nan), gaps, np.nan)
+        return Line(np.insert(seconds, gaps, np.nan), values, colour, width=1.2)
+
+    note = "A layer above 19 km inflates σ here"
+    marks: list[Mark] = [
+        line(~night, "day"),
+        line(night, "night"),
+        Points(seconds[layer], sigma[layer], "third", notes=[note] * int(layer.sum())),
+    ]
+    known = sigma[np.isfinite(sigma)]
+    median = f"median {scientific(np.median(known))} {UNITS}" if known.size else "unknown"
+    return Chart(
+        replace(stretch.x, visible=False),
+        Axis("σ", (0, span(known, 0, empty=(0, 1e-4))[1])),
+        marks,
+        f"Noise above 19 km, {CHANNEL_NAMES[profiles.channel.item()]}: {median}",
+        legend=None,
+    )

@@ -1,0 +1,119 @@
+"""What a backscatter curtain can show, as an image of the part that is in view."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from caliop import CaliopError
+from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, SHOT_SECONDS, SHOTS_PER_FRAME
+from caliop.noise.estimate import local_sigma
+from caliop.profiles import grid
+from caliop_app.plots import style
+from caliop_app.plots.chart import Image, Scale
+from caliop_app.plots.raster import Window
+
+_WEAK_SIGMAS = 3  # a ratio of channels is noise where its denominator is under this
+_BELOW = "#000000"
+
+
+class Quantity(NamedTuple):
+    name: str
+    scale: Scale
+    channels: tuple[str, ...] = ()
+    """Those it is a ratio of. Without any, it is shown for the chosen channel."""
+
+
+QUANTITIES = {
+    "backscatter": Quantity(
+        "Attenuated backscatter β′",
+        Scale(f"β′, {style.UNITS}", (1e-4, 1e-1), style.INTENSE, log=True, below=_BELOW),
+    ),
+    "excess": Quantity(
+        "Δβ = β′ − molecular",
+        Scale(f"Δβ, {style.UNITS}", (1e-4, 1e-1), style.INTENSE, log=True, below=_BELOW),
+    ),
+    "significance": Quantity(
+        "Δβ / σ", Scale("Δβ / σ", (1, 1000), style.INTENSE, log=True, below=_BELOW)
+    ),
+    "scattering-ratio": Quantity(
+        "Scattering ratio", Scale("β′ / molecular", (0.5, 100), style.INTENSE, True, _BELOW)
+    ),
+    "depolarization": Quantity(
+        "Depolarization ratio",
+        Scale("perpendicular / parallel", (0, 0.6), style.SEQUENTIAL, below=_BELOW),
+        ("532", "532_perp"),
+    ),
+    "colour-ratio": Quantity(
+        "Colour ratio",
+        Scale("1064 nm / 532 nm", (0, 1.6), style.SEQUENTIAL, below=_BELOW),
+        ("532", "1064"),
+    ),
+}
+
+
+def require_channels(profiles: xr.Dataset, *channels: str) -> None:
+    held = profiles.channel.values.tolist()
+    for channel in channels:
+        if channel not in held:
+            raise CaliopError(
+                f"This granule has no {CHANNEL_NAMES[channel]} channel, which this view needs. "
+                f"It has: {', '.join(CHANNEL_NAMES[name] for name in held)}."
+            )
+
+
+def quantity_image(
+    window: Window,
+    profiles: xr.Dataset,
+    shots: xr.Dataset | None,
+    key: str,
+    channel: str,
+    *,
+    noise_model: str = "uniform",
+    nasa_colours: bool = False,
+) -> Image:
+    """From `shots` if they are given. A ratio is one of means over a pixel, not a mean of ratios."""
+    quantity = QUANTITIES[key]
+    require_channels(profiles, *quantity.channels or [channel])
+    own = profiles.sel(channel=["532" if quantity.channels else channel])
+
+    def measured(name: str) -> np.ndarray:
+        if shots is None:
+            return window.mean(profiles.backscatter.sel(channel=name), FRAME_SECONDS)
+        return window.mean(shots.backscatter.sel(channel=name), SHOT_SECONDS)
+
+    def modelled(field: xr.DataArray, gain: float | np.ndarray = 1) -> np.ndarray:
+        if shots is None:
+            return window.mean(field[0], FRAME_SECONDS)
+        return window.mean(_on_shots(field[0], shots) * gain, SHOT_SECONDS)
+
+    with np.errstate(all="ignore"):
+        if quantity.channels:
+            total, other = map(measured, quantity.channels)
+            under = total - other if key == "depolarization" else total
+            in_a_level = SHOTS_PER_FRAME * grid.BINS_PER_LEVEL / grid.SHOTS_AVERAGED
+            sigma = modelled(local_sigma(own, own, "altitude"), np.sqrt(in_a_level))
+            pixels = np.where(under < _WEAK_SIGMAS * sigma, -np.inf, other / under)
+        elif key == "scattering-ratio":
+            pixels = measured(channel) / modelled(own.molecular)
+        elif key == "backscatter":
+            pixels = measured(channel)
+        else:
+            pixels = measured(channel) - modelled(own.molecular)
+            if key == "significance":
+                pixels /= modelled(local_sigma(own, own, noise_model))
+    scale = quantity.scale
+    if nasa_colours and scale.label.endswith(style.UNITS):
+        scale = style.browse_scale(scale.label)
+    return window.image(pixels, scale)
+
+
+def _on_shots(field: xr.DataArray, shots: xr.Dataset) -> xr.DataArray:
+    """A smooth field of 5 km profiles: from each shot's profile, interpolated to its bins."""
+    time = field.time.values
+    profile = np.searchsorted(time[:-1] + np.diff(time) / 2, shots.time.values)
+    place = np.interp(-shots.altitude.values, -field.altitude.values, np.arange(grid.LEVELS))
+    above = np.minimum(place.astype(int), grid.LEVELS - 2)
+    share = (place - above).astype(np.float32)
+    values = field.values[:, above] * (1 - share) + field.values[:, above + 1] * share
+    return shots.backscatter[0].copy(data=values[profile])

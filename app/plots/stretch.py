@@ -1,0 +1,61 @@
+"""The axes that all curtains of one granule share, and where it is on a map."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from caliop.instrument import FRAME_SECONDS
+from caliop_app.plots import world
+from caliop_app.plots.chart import Axis, Chart, Limits, Line, Mark, Points, Track
+from caliop_app.plots.raster import Window
+
+
+class Stretch:
+    """A track under a zoom. `track` has time, latitude and longitude along `profile`."""
+
+    def __init__(self, track: xr.Dataset, zoom: Mapping[str, Limits]) -> None:
+        start = track.time.values[0]
+        seconds = (track.time.values - start) / np.timedelta64(1, "s")
+        located = np.isfinite(track.latitude.values + track.longitude.values)
+        self.track = Track(
+            start, seconds[located], track.latitude.values[located], track.longitude.values[located]
+        )
+        whole = (-FRAME_SECONDS / 2, round(float(seconds[-1]) + FRAME_SECONDS / 2, 3))
+        self.x = Axis("", whole, link="track", ticks=self.track)
+        self.y = Axis("Altitude, km", (-1.0, 22.0), link="altitude", bounds=(-2.0, 40.0))
+        self.window = Window(start, self.x.shown(zoom), self.y.shown(zoom))
+
+    def chart(self, marks: list[Mark], title: str, labelled: bool = True) -> Chart:
+        """A curtain. Of several above each other only the lowest is `labelled` along the track."""
+        return Chart(replace(self.x, visible=labelled), self.y, marks, title, legend=None)
+
+    def locator(self, marked: float | None = None) -> Chart:
+        """The track on a map, bold where it is shown, with a dot at `marked` seconds."""
+        track, (first, last) = self.track, self.window.x
+        thinned = np.linspace(0, track.seconds.size - 1, 300).astype(int)
+        shown = np.searchsorted(track.seconds, np.linspace(first, last, 100)).clip(0, thinned[-1])
+        at = np.abs(track.seconds - (first if marked is None else marked)).argmin()
+        marks: list[Mark] = [
+            world.land(),
+            Line(*world.path(track.longitude[thinned], track.latitude[thinned]), "muted"),
+            Line(*world.path(track.longitude[shown], track.latitude[shown]), "accent", width=3),
+            Points([track.longitude[at]], [track.latitude[at]], "ink", size=5),
+        ]
+        return Chart(
+            world.longitude_axis(visible=False),
+            world.latitude_axis(visible=False),
+            marks,
+            "Ground track",
+            legend=None,
+        )
+
+
+def granule_title(granule: xr.Dataset) -> str:
+    start, end = np.datetime_as_string(granule.time.values[[0, -1]], "s")
+    night = granule.is_night.values
+    period = "night" if night.all() else "day and night" if night.any() else "day"
+    version = granule.attrs["version"]
+    version = "version unknown" if version == "unknown" else f"V{version}"
+    return f"{start[:10]}, {start[11:16]}–{end[11:16]} UTC, {period}, {version}"
