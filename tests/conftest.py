@@ -25,3 +25,13 @@ def samples(unavailable):
 @pytest.fixture(scope="session")
 def l1_sample(samples):
     return samples / "CAL_LID_L1-Standard-V4-51.2023-06-30T19-15-53ZN_Subset.hdf"
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The demo workspace, built once for all test processes. Tests leave it as it is."""
+    from caliop.simulate.demo import open_demo
+
+    folder = tmp_path_factory.getbasetemp()
+    shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    return open_demo(os.environ.get("CALIOP_TEST_DEMO") or shared / "demo")

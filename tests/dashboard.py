@@ -1,0 +1,151 @@
+"""Start a server and drive the dashboard in Chromium. Shared by tests and benchmarks."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+_QUIET = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+_PLOT = "Bokeh.documents[0].get_model_by_name(name)"
+_PATIENCE = 90  # seconds: the first figure of a new installation is compiled
+
+
+def launch_chromium(playwright):
+    """CALIOP_CHROMIUM, else one on the PATH, else Playwright's own. None if there is none."""
+    names = (os.environ.get("CALIOP_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), playwright.chromium.executable_path)
+    if Path(path).exists():
+        return playwright.chromium.launch(executable_path=path, args=_QUIET.split())
+    return None
+
+
+class Server:
+    """`caliop serve` on a free port."""
+
+    def __init__(self, *arguments):
+        self._arguments = [*map(str, arguments), "--no-browser", "--port", "0"]
+
+    def __enter__(self):
+        self._folder = tempfile.TemporaryDirectory()
+        self._log = Path(self._folder.name) / "log"
+        with self._log.open("w") as log:
+            command = [sys.executable, "-m", "caliop_app", "serve", *self._arguments]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+        deadline = time.monotonic() + 600
+        while not (found := re.search(r"(http://\S+?/)\S* ", self.log())):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.process.kill()
+                raise RuntimeError(f"the server did not start:\n{self.log()}")
+            time.sleep(0.1)
+        self.url = found[1]
+        return self
+
+    def log(self):
+        return self._log.read_text("utf-8", "replace") if self._log.exists() else self._last
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        self._last = self.log()
+        self._folder.cleanup()
+
+
+class Tab:
+    """One visitor. `problems` gathers console errors and requests to other hosts."""
+
+    def __init__(self, browser, url, size=(1440, 900)):
+        self.url, self.problems = url, []
+        self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        self.page.set_default_timeout(_PATIENCE * 1000)
+        self.page.on("pageerror", lambda error: self.problems.append(str(error)))
+        self.page.on("console", lambda m: m.type == "error" and self.problems.append(m.text))
+        self.page.on("request", self._check_host)
+        self.page.on("websocket", self._check_host)
+
+    def _check_host(self, request):
+        target = urlsplit(request.url)
+        if target.scheme not in ("data", "blob") and target.netloc != urlsplit(self.url).netloc:
+            self.problems.append(f"outside request: {request.url}")
+
+    def open(self, **query):
+        self.page.goto(f"{self.url}?{urlencode(query)}")
+        return self.settle()
+
+    def settle(self):
+        """Wait until the figure of the present state is drawn."""
+        for _ in range(2):
+            self.page.wait_for_timeout(150)
+            self.page.locator("[aria-busy=false]").first.wait_for(state="attached")
+        self.page.wait_for_function("() => Bokeh.documents[0].is_idle")
+        return self
+
+    def until(self, condition):
+        deadline = time.monotonic() + _PATIENCE
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "the dashboard did not get there"
+            self.page.wait_for_timeout(50)
+        return result
+
+    def query(self):
+        return dict(parse_qsl(urlsplit(self.page.evaluate("location.href")).query))
+
+    def problem(self):
+        """What the page says in place of a figure."""
+        return self.page.locator("aside[role=alert]").inner_text()
+
+    def notes(self):
+        return " ".join(self.page.locator("header ~ ul li").all_inner_texts())
+
+    def choose(self, label, option):
+        self.page.get_by_role("combobox", name=label).click()
+        self.page.get_by_role("option", name=option, exact=True).click()
+        self.page.get_by_role("listbox").wait_for(state="detached")
+        return self.settle()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+        return self.settle()
+
+    def panels(self):
+        return self.page.evaluate(
+            "[...Bokeh.documents[0].all_models].filter(m => m.type == 'Plot').map(m => m.name)"
+        )
+
+    def title(self, name):
+        return self.page.evaluate(f"name => {_PLOT}?.title.text ?? ''", name)
+
+    def limits(self, name, axis="x"):
+        script = f"name => (r => [r.start, r.end])({_PLOT}.{axis}_range)"
+        return self.page.evaluate(script, name)
+
+    def pixel(self, name, x, y):
+        """Where a point of a chart's data is in the window."""
+        script = f"""([name, x, y]) => {{
+            const view = Bokeh.index.find_one({_PLOT}), box = view.el.getBoundingClientRect()
+            return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
+        }}"""
+        return self.page.evaluate(script, [name, x, y])
+
+    def picture(self, name):
+        """The pixels that a chart has painted."""
+        script = f"name => Bokeh.index.find_one({_PLOT}).canvas_view.primary.canvas.toDataURL()"
+        return self.page.evaluate(script, name)
+
+    def click(self, name, x, y):
+        self.page.mouse.click(*self.pixel(name, x, y))
+        return self.settle()
+
+    def drag(self, name, start, end):
+        self.page.mouse.move(*self.pixel(name, *start))
+        self.page.mouse.down()
+        self.page.mouse.move(*self.pixel(name, *end), steps=5)
+        self.page.mouse.up()
+        return self.settle()
