@@ -1,0 +1,190 @@
+"""What a workspace holds, asked of and told to its database."""
+
+import json
+import os
+import sqlite3
+import time
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+
+import pandas as pd
+
+from caliop.workspace.database import Database
+from caliop.workspace.entries import HALF_FRAME, Draft, Entry, Stamp
+
+_LEVEL_1_DAYS = "days JOIN granules ON id = granule WHERE product = 'L1'"
+_OF_VERSION = "version = coalesce(?, version)"
+_IN_SPAN = "product = ? AND version = ? AND end >= ? AND start <= ?"
+
+
+class Catalog:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.database = Database(folder)
+        # Keyed by the revision, so nothing outlives a write by any process.
+        self._rows_at = lru_cache(32)(lambda _, *query: self.database.rows(*query))
+        self._granules_at = lru_cache(1)(lambda _: self._granule_table())
+
+    def granules(self) -> pd.DataFrame:
+        """Shared between callers: copy it before changing it."""
+        return self._granules_at(self.database.revision)
+
+    def versions(self) -> list[str]:
+        query = (
+            "SELECT version FROM granules WHERE product = 'L1'"
+            " GROUP BY version ORDER BY sum(profiles) DESC, version DESC"
+        )
+        return [version for (version,) in self._cached(query)]
+
+    def month_stamps(self, version: str | None = None) -> dict[tuple[str, str], int]:
+        """A number for each (version, month) that changes whenever its set of granules does.
+
+        Ids only grow, so the highest of them and their count tell such sets apart.
+        """
+        query = (
+            "SELECT version, substr(date, 1, 7), (max(id) << 24) + count(DISTINCT id)"
+            f" FROM {_LEVEL_1_DAYS} AND {_OF_VERSION} GROUP BY 1, 2"
+        )
+        return {(found, month): stamp for found, month, stamp in self._cached(query, version)}
+
+    def month_files(self, version: str, month: str) -> dict[int, Path]:
+        query = f"SELECT id, file FROM {_LEVEL_1_DAYS} AND version = ? AND date BETWEEN ? AND ?"
+        rows = self.database.rows(query, version, f"{month}-01", f"{month}-31")
+        return {granule: self.folder / file for granule, file in rows}
+
+    def coverage(self, version: str | None) -> pd.DataFrame:
+        query = (
+            f"SELECT date, sum(day), sum(night) FROM {_LEVEL_1_DAYS} AND {_OF_VERSION}"
+            " GROUP BY date ORDER BY date"
+        )
+        types = {"date": "datetime64[ns]", "day": "int64", "night": "int64"}
+        return _table(self._cached(query, version), types).set_index("date")
+
+    def failures(self) -> pd.DataFrame:
+        rows = self._cached("SELECT path, cause, time FROM failures ORDER BY path")
+        types = {"path": "str", "cause": "str", "time": "datetime64[ns]"}
+        return _table([(printable(path), *rest) for path, *rest in rows], types)
+
+    def named(self, name: str) -> Entry | None:
+        return next(iter(self._entries("name = ?", printable(name))), None)
+
+    def uses(self, file: Path) -> bool:
+        return bool(self._entries("file = ?", self._relative(file)))
+
+    def overlapping(self, entry: Entry) -> list[Entry]:
+        """Granules that may share shots with this one. Simulated shots are never real ones."""
+        return self._entries(f"{_IN_SPAN} AND simulated = ?", *_span(entry), entry.simulated)
+
+    def showing(self, path: Path) -> Entry | None:
+        """The granule read from this file, or else one that holds its shots."""
+        query = "SELECT product, version, start, end FROM sources WHERE path = ?"
+        for span in self.database.rows(query, bytes(path)):
+            holders = self._entries(_IN_SPAN, *span)
+            return max(holders, key=lambda e: (e.path == path, e.is_scene), default=None)
+        return None
+
+    def paths_like(self, stamp: Stamp) -> list[Path]:
+        """The files that had this size and time of modification when they were ingested."""
+        query = "SELECT path FROM sources WHERE size = ? AND modified = ?"
+        return [_path(path) for (path,) in self.database.rows(query, stamp.size, stamp.modified)]
+
+    def failed_paths(self) -> list[Path]:
+        return [_path(path) for (path,) in self.database.rows("SELECT path FROM failures")]
+
+    # The methods below are parts of a `database.transaction()`.
+
+    def add(self, change: sqlite3.Connection, draft: Draft) -> None:
+        entry = draft.entry
+        row = vars(entry) | {
+            "file": self._relative(entry.file),
+            "path": bytes(entry.path or b""),
+            "channels": json.dumps(entry.channels),
+            "rank": json.dumps(entry.rank),
+        }
+        query = f"INSERT INTO granules ({', '.join(row)}) VALUES (:{', :'.join(row)})"
+        granule = change.execute(query, row).lastrowid
+        days = [(granule, *day) for day in draft.days]
+        change.executemany("INSERT INTO days VALUES (?, ?, ?, ?)", days)
+
+    def remove(self, change: sqlite3.Connection, entry: Entry) -> None:
+        change.execute("DELETE FROM granules WHERE name = ?", [entry.name])
+
+    def remember(self, change: sqlite3.Connection, stamp: Stamp, entry: Entry) -> None:
+        """This file has been dealt with, whether or not its shots were new."""
+        source = (bytes(stamp.path), *stamp[1:], entry.product, entry.version)
+        query = "REPLACE INTO sources VALUES (?, ?, ?, ?, ?, ?, ?)"
+        change.execute(query, (*source, entry.start, entry.end))
+        self.forget_failure(change, stamp.path)
+
+    def forget_sources(self, change: sqlite3.Connection, entry: Entry) -> None:
+        """Have the files that gave way to this granule read again when they are next offered."""
+        whole = (
+            "SELECT 1 FROM granules AS g WHERE g.path = sources.path"
+            " AND profiles = json_extract(rank, '$[#-2]')"
+        )
+        query = f"DELETE FROM sources WHERE {_IN_SPAN} AND NOT EXISTS ({whole})"
+        change.execute(query, _span(entry))
+
+    def move(self, change: sqlite3.Connection, old: Path, new: Path) -> None:
+        for table in ("granules", "sources"):
+            query = f"UPDATE OR REPLACE {table} SET path = ? WHERE path = ?"
+            change.execute(query, (bytes(new), bytes(old)))
+        self.forget_failure(change, new)
+
+    def record_failure(self, change: sqlite3.Connection, path: Path, cause: str) -> None:
+        failure = (bytes(path), printable(cause), time.time_ns())
+        change.execute("REPLACE INTO failures VALUES (?, ?, ?)", failure)
+
+    def forget_failure(self, change: sqlite3.Connection, path: Path) -> None:
+        change.execute("DELETE FROM failures WHERE path = ?", [bytes(path)])
+
+    def _cached(self, query: str, *values: object) -> list[sqlite3.Row]:
+        return self._rows_at(self.database.revision, query, *values)
+
+    def _relative(self, file: Path) -> str:
+        return file.relative_to(self.folder).as_posix()
+
+    def _entries(self, condition: str, *values: object) -> list[Entry]:
+        rows = self.database.rows(f"SELECT * FROM granules WHERE {condition}", *values)
+        return [self._entry(dict(row)) for row in rows]
+
+    def _entry(self, row: dict) -> Entry:
+        del row["id"]
+        row["file"] = self.folder / row["file"]
+        row["path"] = _path(row["path"]) if row["path"] else None
+        row |= {key: tuple(json.loads(row[key])) for key in ("channels", "rank")}
+        return Entry(**row)
+
+    def _granule_table(self) -> pd.DataFrame:
+        types = {
+            **dict.fromkeys(["name", "product", "version"], "str"),
+            **dict.fromkeys(["start", "end"], "datetime64[ns]"),
+            "period": "str",
+            "profiles": "int64",
+            "channels": "object",
+            **dict.fromkeys(["is_scene", "simulated"], "bool"),
+            "atmosphere": "str",
+            "path": "object",
+        }
+        rows = self.database.rows(f"SELECT {', '.join(types)} FROM granules ORDER BY start, name")
+        table = _table(rows, types).set_index("name")
+        sets = {text: tuple(json.loads(text)) for text in set(table.channels)}
+        return table.assign(channels=table.channels.map(sets.get), path=table.path.map(printable))
+
+
+def printable(name: str | bytes | Path) -> str:
+    """A file name as text, even if its bytes are not UTF-8."""
+    return os.fsdecode(name).encode(errors="replace").decode()
+
+
+def _path(stored: bytes) -> Path:
+    return Path(os.fsdecode(stored))
+
+
+def _span(entry: Entry) -> tuple[str, str, int, int]:
+    return entry.product, entry.version, entry.start - HALF_FRAME, entry.end + HALF_FRAME
+
+
+def _table(rows: Iterable, types: dict[str, str]) -> pd.DataFrame:
+    return pd.DataFrame(list(map(tuple, rows)), columns=list(types)).astype(types)

@@ -1,0 +1,124 @@
+"""The files of 5 km profiles: CF netCDF-4, appearing whole or not at all.
+
+They are written and read with h5py, several times quicker than by way of xarray's engines.
+"""
+
+import os
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from caliop.errors import CaliopError, cause_of
+
+_TIME = {"units": "nanoseconds since 1970-01-01 00:00:00", "calendar": "standard"}
+_BOOLEAN = {"dtype": "bool"}  # netCDF has no such type; this is how xarray marks it
+_STANDARD_NAMES = ("time", "latitude", "longitude", "altitude")
+_STRUCTURE = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_FillValue", "coordinates"}
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A temporary path that becomes `path` if the block succeeds."""
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_profiles(profiles: xr.Dataset, path: Path) -> None:
+    with atomic(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
+        file.attrs.update(profiles.attrs | {"Conventions": "CF-1.11"})
+        for name, variable in profiles.variables.items():
+            values, attrs = _encoded(variable)
+            if name in _STANDARD_NAMES:
+                attrs["standard_name"] = name
+            if name == "altitude":
+                attrs["positive"] = "up"
+            if name in profiles.data_vars:
+                attrs["coordinates"] = " ".join(
+                    str(coord) for coord in profiles[name].coords if coord not in profiles.dims
+                )
+                if values.dtype.kind == "f":
+                    attrs["_FillValue"] = values.dtype.type(np.nan)
+            file.create_dataset(name, data=values).attrs.update(attrs)
+        _link_dimensions(profiles, file)
+
+
+def read_profiles(path: Path, variables: Collection[str] | None = None) -> xr.Dataset:
+    """All coordinates, and all data variables or those of `variables` that the file has."""
+    try:
+        with h5py.File(path, locking=False) as file:
+            stored = {name: array for name, array in file.items() if not _is_bare(array)}
+            data = [name for name, array in stored.items() if "coordinates" in array.attrs]
+            scales = {array.id: name for name, array in file.items() if array.is_scale}
+            return xr.Dataset(
+                {
+                    name: _decoded(stored[name], scales)
+                    for name in data
+                    if variables is None or name in variables
+                },
+                {name: _decoded(stored[name], scales) for name in stored if name not in data},
+                _attributes(file),
+            )
+    except FileNotFoundError as error:
+        raise CaliopError(f"{path}: is missing; ingest its granule again") from error
+    except (OSError, KeyError, ValueError, IndexError, RuntimeError) as error:
+        raise CaliopError(
+            f"{path}: is damaged; delete it and ingest its granule again ({cause_of(error)})"
+        ) from error
+
+
+def _encoded(variable: xr.Variable) -> tuple[np.ndarray, dict[str, Any]]:
+    values, attrs = variable.values, dict(variable.attrs)
+    match values.dtype.kind:
+        case "M":
+            return values.astype("datetime64[ns]").view(np.int64), attrs | _TIME
+        case "b":
+            return values.view(np.int8), attrs | _BOOLEAN
+        case "U" | "O":
+            return np.array(values.tolist(), h5py.string_dtype()), attrs
+    return values, attrs
+
+
+def _decoded(array: h5py.Dataset, scales: dict[Any, str]) -> xr.Variable:
+    dims = [scales[array.id]] if array.is_scale else [scales[dim[0].id] for dim in array.dims]
+    values = array.asstr()[...].astype(str) if array.dtype.kind == "O" else array[...]
+    attrs = _attributes(array)
+    for marks, dtype in ((_TIME, "datetime64[ns]"), (_BOOLEAN, "bool")):
+        if marks.items() <= attrs.items():
+            values = values.view(dtype)
+            attrs = {key: value for key, value in attrs.items() if key not in marks}
+    return xr.Variable(dims, values, attrs)
+
+
+def _attributes(item: h5py.HLObject) -> dict[str, Any]:
+    attrs = {key: item.attrs[key] for key in item.attrs if key not in _STRUCTURE}
+    return {key: v.item() if isinstance(v, np.generic) else v for key, v in attrs.items()}
+
+
+def _link_dimensions(profiles: xr.Dataset, file: h5py.File) -> None:
+    """netCDF-4's dimensions are HDF5's dimension scales."""
+    for dim, size in profiles.sizes.items():
+        if dim in profiles.variables:
+            file[dim].make_scale(dim)
+        else:
+            file.create_dataset(dim, (size,), np.float32).make_scale(f"{_BARE_DIMENSION}{size:10}")
+    for name, variable in profiles.variables.items():
+        if name not in profiles.dims:
+            for axis, dim in zip(file[name].dims, variable.dims, strict=True):
+                axis.attach_scale(file[dim])
+
+
+def _is_bare(array: h5py.Dataset) -> bool:
+    return bool(array.attrs.get("NAME", b"").startswith(_BARE_DIMENSION.encode()))

@@ -1,0 +1,102 @@
+"""Run tasks in worker processes, so that a crash inside a C library costs one task."""
+
+import signal
+import sys
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
+from tqdm import tqdm
+
+from caliop.errors import CaliopError
+
+Key = TypeVar("Key")
+Result = TypeVar("Result")
+
+_IDLE_SECONDS = 20  # A worker takes seconds to start, so it stays this long for the next run.
+_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONFAULTHANDLER": ""}
+_idle: list[ProcessPoolExecutor] = []
+
+
+class CrashError(Exception):
+    """The process that ran a task died."""
+
+
+def run(
+    tasks: Mapping[Key, Callable[[], Result]],
+    jobs: int | None = None,
+    progress: bool = False,
+    description: str = "",
+) -> Generator[tuple[Key, Result | Exception], None, None]:
+    """Each task's result or exception, as they finish. `jobs` defaults to the number of cores.
+
+    Every worker is a pool of its own with one task at a time. A crash then names the guilty task
+    and disturbs no other, and results cannot pile up.
+    """
+    if jobs is not None and jobs < 1:
+        raise CaliopError(f"jobs must be at least 1, not {jobs}")
+    waiting = iter(tasks)
+    running: dict[Future, tuple[Key, ProcessPoolExecutor]] = {}
+
+    def start(count: int) -> None:
+        for key in islice(waiting, count):
+            future, worker = _submit(tasks[key])
+            running[future] = key, worker
+
+    try:
+        with tqdm(desc=description, total=len(tasks), disable=not (progress and tasks)) as bar:
+            start(jobs or cpu_count())
+            while running:
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    key, worker = running.pop(future)
+                    outcome = _outcome(future, worker)
+                    start(1)
+                    yield key, outcome
+                    bar.update()
+    finally:
+        for _, worker in running.values():
+            worker.shutdown(kill_workers=True)
+
+
+def _submit(task: Callable[[], Any]) -> tuple[Future, ProcessPoolExecutor]:
+    while True:
+        try:
+            worker = _idle.pop()
+        except IndexError:
+            worker = ProcessPoolExecutor(
+                1,
+                timeout=_IDLE_SECONDS,
+                initializer=signal.signal,
+                initargs=(signal.SIGINT, signal.SIG_IGN),
+                env=_ENVIRONMENT,
+            )
+        try:
+            with _interrupts_held():
+                return worker.submit(task), worker
+        except BrokenProcessPool:  # It was killed while idle.
+            worker.shutdown()
+
+
+def _outcome(future: Future, worker: ProcessPoolExecutor) -> Any:
+    error = future.exception()
+    if isinstance(error, BrokenProcessPool):
+        worker.shutdown()
+        return CrashError("the process working on it crashed or ran out of memory")
+    _idle.append(worker)
+    return future.result() if error is None else error
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process started in here inherits this, and prints no traceback at an early Ctrl-C."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

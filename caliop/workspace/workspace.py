@@ -1,0 +1,124 @@
+"""A folder of 5 km profiles, with their catalog and summaries."""
+
+import os
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from caliop.errors import CaliopError, cause_of
+from caliop.instrument import SHOTS_PER_FRAME
+from caliop.io.granule import open_granule
+from caliop.workspace.catalog import Catalog
+from caliop.workspace.entries import Entry, Stamp
+from caliop.workspace.files import read_profiles
+from caliop.workspace.ingest import Report, ingest_files
+from caliop.workspace.paths import Paths, absolute
+from caliop.workspace.statistics import Statistics
+
+_GRANULES_KEPT = 8  # in memory: 18 MB each at 5 km, and 5 MB each for the track of the shots
+
+
+class Workspace:
+    """All that has been computed from granules, kept in `folder`, which is made if it is new.
+
+    Threads and processes may share one. A `version` is written "4.51", and None means all.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = absolute(folder)
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else cause_of(error)
+            raise CaliopError(f"{folder}: cannot be a workspace: {cause}") from error
+        self._catalog = Catalog(self.folder)
+        self.statistics = Statistics(self.folder, self._catalog)
+        # Keyed by the files' stamps, so nothing is served from a file that has been replaced.
+        self._profiles = lru_cache(_GRANULES_KEPT)(_read_only_profiles)
+        self._shots = lru_cache(_GRANULES_KEPT)(self._open_original)
+
+    def __repr__(self) -> str:
+        return f"Workspace({str(self.folder)!r})"
+
+    def ingest(self, paths: Paths, jobs: int | None = None, progress: bool = False) -> Report:
+        """Add the granules in files, folders or globs, in `jobs` processes (default: all cores).
+
+        Only new work is done. A file that cannot be used is reported in the result's `failed` and
+        stops no other. Raises `CaliopError` if `paths` lead to no file at all.
+        """
+        return ingest_files(self, paths, jobs, progress)
+
+    @property
+    def revision(self) -> int:
+        """Grows with every change to the catalog, by any process."""
+        return self._catalog.database.revision
+
+    def granules(self, version: str | None = None) -> pd.DataFrame:
+        """One row for each granule, by `name` and in order of time.
+
+        `start` and `end` are UTC, `period` is day, night or mixed, and `is_scene` tells whether
+        the `profiles` lie close enough to be drawn as a curtain. `path` is the original's.
+        """
+        table = self._catalog.granules()
+        return table.copy() if version is None else table[table.version == version]
+
+    def versions(self) -> list[str]:
+        """The one with most profiles comes first."""
+        return self._catalog.versions()
+
+    def months(self, version: str | None = None) -> list[str]:
+        """Those with any profile, in order and written "2008-01"."""
+        return sorted({month for _, month in self._catalog.month_stamps(version)})
+
+    def coverage(self, version: str | None = None) -> pd.DataFrame:
+        """The number of 5 km profiles by `day` and by `night`, for each UTC date that has any."""
+        return self._catalog.coverage(version)
+
+    def failures(self) -> pd.DataFrame:
+        """The `path`, `cause` and `time` (UTC) of each file whose last ingest failed."""
+        return self._catalog.failures()
+
+    def profiles(self, name: str) -> xr.Dataset:
+        """A granule at 5 km, with what `estimate_noise` gives and with `alpha` and `rejection`.
+
+        The arrays are shared and read-only: `copy(deep=True)` gives ones that can be changed.
+        """
+        file = self._entry(name).file
+        try:
+            return self._profiles(Stamp.of(file)).copy()
+        except OSError:
+            return read_profiles(file)  # which says what is wrong
+
+    def shots(self, name: str) -> xr.Dataset:
+        """The original granule, as from `open_granule`. It must still be where it was ingested."""
+        entry = self._entry(name)
+        if entry.path is None:
+            raise CaliopError(f"{name}: was made at 5 km and has no single shots")
+        try:
+            stamp = Stamp.of(entry.path)
+        except OSError as error:
+            raise CaliopError(
+                f"{entry.path}: has moved or is gone; for single shots, ingest it where it is now"
+            ) from error
+        return self._shots(entry, stamp).copy()
+
+    def _entry(self, name: str) -> Entry:
+        if entry := self._catalog.named(name):
+            return entry
+        raise CaliopError(f"{self.folder}: has no granule named {name!r}")
+
+    def _open_original(self, entry: Entry, stamp: Stamp) -> xr.Dataset:
+        shots, profiles = open_granule(stamp.path), self.profiles(entry.name)
+        middle = profiles.first_shot.values + SHOTS_PER_FRAME // 2
+        if not np.array_equal(shots.time.values.take(middle, mode="clip"), profiles.time.values):
+            raise CaliopError(f"{stamp.path}: has changed since it was ingested; ingest it again")
+        return shots
+
+
+def _read_only_profiles(stamp: Stamp) -> xr.Dataset:
+    profiles = read_profiles(stamp.path)
+    for name in profiles.variables.keys() - profiles.indexes.keys():
+        profiles.variables[name].values.flags.writeable = False
+    return profiles
