@@ -45,6 +45,10 @@ def open_demo(folder: str | Path, *, progress: bool = False) -> Workspace:
         raise CaliopError(f"{folder}: cannot hold the demo: {cause_of(error)}") from error
 
 
+def is_demo(folder: Path) -> bool:
+    return any(folder.glob(_MARKER))
+
+
 def _state(marker: Path) -> str:
     return marker.read_text(errors="replace") if marker.is_file() else ""
 

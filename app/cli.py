@@ -1,0 +1,209 @@
+"""The `caliop` command. Each subcommand imports what it needs, so that `--help` is instant."""
+
+import argparse
+import io
+import json
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+from platformdirs import user_data_path
+
+import caliop
+from caliop.errors import CaliopError
+
+if TYPE_CHECKING:
+    from caliop.workspace.ingest import Report
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every terminal can show every file name.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    options = _parser().parse_args(arguments)
+    # Being asked to stop ends the workers as Ctrl-C does.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return int(options.command(options))
+    except CaliopError as error:
+        _complain(str(error))
+        return 1
+    except KeyboardInterrupt:
+        _complain("interrupted; what was finished is kept")
+        return _INTERRUPTED
+    except BrokenPipeError:  # as in `caliop info | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _serve(options: argparse.Namespace) -> int:
+    if options.demo and options.paths:
+        raise CaliopError("--demo takes no PATH: simulated and real granules are kept apart")
+    from caliop_app import server
+
+    thresholds = caliop.Thresholds.from_toml(options.thresholds) if options.thresholds else None
+    sockets = server.listen(options.address, options.port)
+    try:
+        workspace, granule = _what_to_show(options)
+        server.serve(
+            workspace,
+            sockets,
+            address=options.address,
+            thresholds=thresholds,
+            granule=granule,
+            open_browser=not options.no_browser,
+        )
+    finally:
+        for socket in sockets:
+            socket.close()
+    return 0
+
+
+def _what_to_show(options: argparse.Namespace) -> tuple["caliop.Workspace", str | None]:
+    """The workspace, and the granule to open on."""
+    from caliop.simulate.demo import is_demo, open_demo
+
+    folder = _workspace_folder(options)
+    if options.paths:
+        workspace = _own_workspace(folder)
+        report = _ingest_and_tell(workspace, options)
+        for path in report.added + report.skipped:
+            if granule := workspace._catalog.showing(Path(path)):
+                return workspace, granule.name
+        raise CaliopError(f"{', '.join(options.paths)}: no usable granule, so nothing to show")
+    if is_demo(folder) or (options.demo and options.workspace and not _is_workspace(folder)):
+        return open_demo(folder, progress=True), None
+    if not options.demo:
+        if _is_workspace(folder) and (workspace := caliop.Workspace(folder)).versions():
+            return workspace, None
+        print(f"{folder} holds no granules yet, so this is the simulated demo.")
+    return open_demo(folder / "demo", progress=True), None
+
+
+def _ingest(options: argparse.Namespace) -> int:
+    report = _ingest_and_tell(_own_workspace(_workspace_folder(options)), options)
+    return 1 if report.failed else 0
+
+
+def _ingest_and_tell(workspace: "caliop.Workspace", options: argparse.Namespace) -> "Report":
+    report = workspace.ingest(options.paths, jobs=options.jobs, progress=True)
+    for path, cause in report.failed.items():
+        _complain(f"{path}: {cause}")
+    print(report)
+    return report
+
+
+def _info(options: argparse.Namespace) -> int:
+    from caliop.workspace.paths import find_files
+    from caliop_app import info
+
+    folder = Path(options.path) if options.path else _workspace_folder(options)
+    found, failed = [], False
+    if _is_workspace(folder):
+        found.append(info.workspace_facts(caliop.Workspace(folder)))
+    elif not options.path:
+        raise CaliopError(f"{folder}: is not a workspace yet; `caliop ingest PATH` makes it one")
+    else:
+        files, fruitless = find_files(options.path)
+        for name, cause in fruitless.items():
+            _complain(f"{name}: {cause}")
+        for file in files:
+            try:
+                found.append(info.granule_facts(caliop.open_granule(file)))
+            except CaliopError as error:
+                _complain(str(error))
+        failed = bool(fruitless) or len(found) < len(files)
+    if found and options.json:
+        is_one = _is_workspace(folder) or os.path.isfile(folder)  # noqa: PTH113
+        print(json.dumps(found[0] if is_one else found, indent=2))
+    elif found:
+        print("\n\n".join(map(info.as_text, found)))
+    return 1 if failed else 0
+
+
+def _workspace_folder(options: argparse.Namespace) -> Path:
+    from caliop.workspace.paths import absolute
+
+    default = os.environ.get("CALIOP_WORKSPACE") or user_data_path("caliop", appauthor=False)
+    return absolute(options.workspace or default)
+
+
+def _own_workspace(folder: Path) -> "caliop.Workspace":
+    from caliop.simulate.demo import is_demo
+
+    if is_demo(folder):
+        raise CaliopError(f"{folder}: holds the simulated demo; name another with --workspace")
+    return caliop.Workspace(folder)
+
+
+def _is_workspace(folder: Path) -> bool:
+    from caliop.workspace.database import FILE_NAME
+
+    return os.path.isfile(folder / FILE_NAME)  # noqa: PTH113 (Path's raises if it is forbidden)
+
+
+def _complain(message: str) -> None:
+    print("caliop:", *message.splitlines(), file=sys.stderr)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see `{self.prog} --help`)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print("caliop", version("caliop"))
+        parser.exit()
+
+
+def _whole_number(least: int, most: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number from {least} to {most}")
+        return int(text)
+
+    return parse
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="caliop", description="Study granules of the CALIPSO lidar.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Callable, summary: str) -> Callable:
+        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub.set_defaults(command=run)
+        where = "where results are kept (default: $CALIOP_WORKSPACE, else your data folder)"
+        sub.add_argument("--workspace", metavar="DIR", help=where)
+        return sub.add_argument
+
+    paths = {"metavar": "PATH", "help": "a granule, a folder of them or a glob"}
+    jobs = {"type": _whole_number(1, 1024), "metavar": "N", "help": "workers (default: all cores)"}
+    port = {"type": _whole_number(0, 65535), "metavar": "N", "default": 5006}
+
+    add = command("serve", _serve, "ingest any granules given and open the dashboard")
+    add("paths", nargs="*", **paths)
+    add("--demo", action="store_true", help="show simulated data")
+    add("--port", **port, help="0 takes a free one (default: %(default)s)")
+    add("--address", metavar="A", default="127.0.0.1", help="to listen on (default: %(default)s)")
+    add("--no-browser", action="store_true", help="only print the dashboard's address")
+    add("--thresholds", metavar="FILE", help="start with the thresholds in this TOML file")
+    add("--jobs", **jobs)
+
+    add = command("ingest", _ingest, "add granules to the workspace")
+    add("paths", nargs="+", **paths)
+    add("--jobs", **jobs)
+
+    add = command("info", _info, "describe granules or a workspace")
+    add("path", nargs="?", metavar="PATH", help="granules, or a workspace (default: the workspace)")
+    add("--json", action="store_true", help="print JSON")
+    return parser

@@ -1,0 +1,75 @@
+"""`caliop info`: the facts of a granule or a workspace, as plain data and as text."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from caliop import Workspace
+
+Facts = dict[str, Any]
+
+
+def granule_facts(granule: xr.Dataset) -> Facts:
+    is_night = granule.is_night.values
+    return {
+        "source": granule.attrs["source"],
+        "product": granule.attrs["product"],
+        "version": granule.attrs["version"],
+        "simulated": bool(granule.attrs["simulated"]),
+        "start": _utc(granule.time.values.min()),
+        "end": _utc(granule.time.values.max()),
+        "period": "night" if is_night.all() else "mixed" if is_night.any() else "day",
+        "shots": granule.sizes["profile"],
+        "bins": granule.sizes["altitude"],
+        "channels": granule.channel.values.tolist(),
+        **{name: _extent(granule[name]) for name in ("latitude", "longitude", "altitude")},
+    }
+
+
+def workspace_facts(workspace: Workspace) -> Facts:
+    granules, failures = workspace.granules(), workspace.failures()
+    return {
+        "workspace": str(workspace.folder),
+        "granules": len(granules),
+        "simulated": int(granules.simulated.sum()),
+        "profiles": int(granules.profiles.sum()),
+        "start": _utc(granules.start.min()),
+        "end": _utc(granules.end.max()),
+        "months": len(workspace.months()),
+        "versions": workspace.versions(),
+        "failures": dict(zip(failures.path, failures.cause, strict=True)),
+    }
+
+
+def as_text(facts: Facts) -> str:
+    return "\n".join(f"{key:<10} {_words(key, value)}" for key, value in facts.items())
+
+
+def _words(key: str, value: Any) -> str:
+    match key, value:
+        case "version", "unknown":
+            return "unknown, decoded as Version 4"
+        case "latitude" | "longitude", [low, high]:
+            return f"{low}° to {high}°"
+        case "altitude", [low, high]:
+            return f"{low} to {high} km"
+        case _, bool():
+            return "yes" if value else "no"
+        case _, int():
+            return f"{value:,}"
+        case _, list():
+            return ", ".join(value) or "none"
+        case _, dict():
+            return "\n  ".join([str(len(value)), *(f"{k}: {v}" for k, v in value.items())])
+    return value or "none"
+
+
+def _utc(time: np.datetime64 | pd.Timestamp) -> str | None:
+    return None if pd.isna(time) else f"{pd.Timestamp(time):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _extent(values: xr.DataArray) -> list[float] | None:
+    known = values.values[np.isfinite(values.values)]
+    return [round(float(end), 2) for end in (known.min(), known.max())] if known.size else None
