@@ -48,20 +48,16 @@ def _serve(options: argparse.Namespace) -> int:
     from caliop_app import server
 
     thresholds = caliop.Thresholds.from_toml(options.thresholds) if options.thresholds else None
-    sockets = server.listen(options.address, options.port)
-    try:
-        workspace, granule = _what_to_show(options)
-        server.serve(
-            workspace,
-            sockets,
-            address=options.address,
-            thresholds=thresholds,
-            granule=granule,
-            open_browser=not options.no_browser,
-        )
-    finally:
-        for socket in sockets:
-            socket.close()
+    server.check_port(options.address, options.port)
+    workspace, granule = _what_to_show(options)
+    server.serve(
+        workspace,
+        address=options.address,
+        port=options.port,
+        thresholds=thresholds,
+        granule=granule,
+        open_browser=not options.no_browser,
+    )
     return 0
 
 
