@@ -12,6 +12,7 @@ from tqdm import tqdm
 from caliop import Workspace
 from caliop.errors import CaliopError
 from caliop.instrument import FRAME_SECONDS, SHOTS_PER_FRAME
+from caliop.profiles import sun
 from caliop.simulate import orbit, photons
 from caliop.simulate.products import profiles, write_granule
 from caliop.simulate.scene import Scene
@@ -175,4 +176,4 @@ def _orbit_frames(stretch: dict[str, Any]) -> np.ndarray:
 
 
 def _is_night(time: np.ndarray) -> np.ndarray:
-    return orbit.solar_zenith_angle(time, *orbit.position(time)) > orbit.NIGHT_ZENITH
+    return sun.solar_zenith_angle(time, *orbit.position(time)) > sun.NIGHT_ZENITH
