@@ -148,14 +148,20 @@ def _fit_band(
         tt -= sums[side, 1] * sums[side, 2] ** 2
         ty -= sums[side, 1] * sums[side, 2] * sums[side, 3]
     slope, apart = ty / tt, sums[1, 2] - sums[0, 2]
-    squares = 0.0
+    squares = products = yesterday = 0.0
     influence[:] = 0
     for t in window:
         w, side = weight[day + t, band], int(t >= 0)
         residual = alpha[day + t, band] - sums[side, 3] - slope * (t - sums[side, 2])
-        squares += w * residual * residual
+        today = np.sqrt(w) * residual
+        squares, products, yesterday = squares + today * today, products + today * yesterday, today
         leverage = (2 * side - 1) / sums[side, 1] - apart * (t - sums[side, 2]) / tt
         influence[t + half] = w * residual * leverage
-    scatter = max(squares / (sums[0, 0] + sums[1, 0] - 3), 1e-18)
+    days = sums[0, 0] + sums[1, 0]
+    scatter = max(squares / (days - 3), 1e-18)
+    # Weather lasts for days, and a run of like days would otherwise pass for a step.
+    # The fit itself hides part of that correlation, which the last factor restores.
+    persistence = min(max(products / (squares + 1e-18), 0.0) * (1 + 12 / days), 0.9)
+    scatter *= (1 + persistence) / (1 - persistence)
     variance = scatter * (1 / sums[0, 1] + 1 / sums[1, 1] + apart * apart / tt)
     return sums[1, 3] - sums[0, 3] - slope * apart, variance, sums[0, 3] - slope * sums[0, 2]
