@@ -1,0 +1,82 @@
+"""Run caliop from a checkout, installing it into `.venv` the first time.
+
+python run.py                    open the dashboard
+python run.py ARGUMENTS...       the same as `caliop ARGUMENTS...`
+python run.py test [OPTIONS...]  run the tests, with any of pytest's options
+"""
+
+import hashlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+
+
+def main(arguments):
+    if sys.version_info < (3, 11):  # noqa: UP036 (any Python may be asked to run this file)
+        sys.exit(f"caliop needs Python 3.11 or newer, and this is {sys.version.split()[0]}")
+    if arguments[:1] == ["test"]:
+        install("test", ".[test]")
+        provide_browser()
+        os.chdir(ROOT)
+        become("pytest", arguments[1:] or ["-n", "auto", "--maxprocesses=4", "--dist=loadfile"])
+    install("caliop", ".")
+    is_option = arguments and arguments[0].startswith("-")
+    if not arguments or (is_option and arguments[0] not in ("-h", "--help", "--version")):
+        arguments = ["serve", *arguments]
+    become("caliop_app", arguments)
+
+
+def install(name, requirement):
+    """Do nothing unless the dependencies have changed or the checkout has moved."""
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = VENV / f"installed-{name}"
+    has_python = Path(PYTHON).exists()
+    if has_python and stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing into {VENV}. This is done once and takes a few minutes.", file=sys.stderr)
+    if not (has_python and succeeds([PYTHON, "-m", "pip", "--version"], quietly=True)):
+        shutil.rmtree(VENV, ignore_errors=True)
+        if not succeeds([sys.executable, "-m", "venv", str(VENV)]):
+            sys.exit(f"{VENV}: cannot be made; on Debian and Ubuntu, install python3-venv")
+    # pip compiles what it installs to bytecode, without which every start takes many seconds.
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--compile"]
+    if not succeeds([*pip, "--editable", requirement]):
+        sys.exit("The installation failed, for the reason above. Running this again resumes it.")
+    for done in {stamp, VENV / "installed-caliop"}:
+        done.write_text(wanted)
+
+
+def provide_browser():
+    if os.environ.get("CALIOP_CHROMIUM") or any(map(shutil.which, BROWSERS)):
+        return
+    if not succeeds([PYTHON, "-m", "playwright", "install", "chromium"]):
+        print("No Chromium was found or could be installed for the browser tests.", file=sys.stderr)
+
+
+def succeeds(command, quietly=False):
+    output = subprocess.DEVNULL if quietly else sys.stderr
+    return subprocess.call(command, cwd=ROOT, stdout=output, stderr=output) == 0
+
+
+def become(module, arguments):
+    command = [PYTHON, "-P", "-m", module, *arguments]
+    if os.name != "nt":
+        os.execv(PYTHON, command)
+    # Windows cannot replace a process, so this one waits and leaves Ctrl-C to its child.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    sys.exit(subprocess.call(command))
+
+
+if __name__ == "__main__":
+    try:
+        main(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(130)
