@@ -67,7 +67,7 @@ def section(title: str) -> Viewable:
         "text-transform": "uppercase",
         "color": "var(--mui-palette-text-secondary)",
     }
-    return pn.pane.HTML(title, styles=style, margin=(10, 12, 2))
+    return pn.pane.HTML(title, styles=style, margin=(10, 12, 2, 12))
 
 
 def folded(title: str, *widgets: Viewable) -> Viewable:

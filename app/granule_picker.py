@@ -18,7 +18,7 @@ def granule_picker(state: State) -> list[Viewable]:
         scenes = state.scenes()
         wanted = scenes.period.isin([state.period, "mixed"]) | (state.period == "both")
         scenes = scenes[wanted | (scenes.index == state.granule)]
-        return scenes, max(scenes.index.get_indexer([state.granule])[0], 0)
+        return scenes, max(int(scenes.index.get_indexer([state.granule])[0]), 0)
 
     def show_list() -> dict[str, Any]:
         scenes, at = choices()

@@ -48,7 +48,7 @@ def serve(
     def visit() -> pn.viewable.Viewable:
         document = pn.state.curdoc
         assert document and pn.state.session_args is not None
-        state = State(workspace)
+        state = State(workspace, granule=granule or "")
         state.thresholds = thresholds or state.thresholds
         return Shell(state, urlencode(pn.state.session_args, doseq=True), document).layout
 
@@ -63,7 +63,7 @@ def serve(
         websocket_origin=_origins(address, port),
         location=False,
     )
-    url = f"http://{host}:{port}/" + (f"?{urlencode({'granule': granule})}" if granule else "")
+    url = f"http://{host}:{port}/"
     server.start()
     print(f"The dashboard is at {url} (Ctrl-C stops it)", flush=True)
     if open_browser:

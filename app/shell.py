@@ -43,11 +43,11 @@ class Shell:
         for page in PAGES.values():
             menu.setdefault(page.group, []).append([page.key, page.title])
         self._navigation = Navigation(menu=menu, margin=0)
-        self._heading = Heading(sizing_mode="stretch_width", margin=(2, 12, 4))
+        self._heading = Heading(sizing_mode="stretch_width", margin=(2, 12, 4, 12))
         self._canvas = Canvas(state, lambda *click: self._page()[0].clicked(*click))
-        self._sidebar = pn.Column(sizing_mode="stretch_width", margin=(0, 0, 12))
+        self._sidebar = pn.Column(sizing_mode="stretch_width", margin=(0, 0, 12, 0))
         figure = pn.pane.Bokeh(
-            self._canvas.model, sizing_mode="stretch_both", margin=(0, 4, 6), autodispatch=False
+            self._canvas.model, sizing_mode="stretch_both", margin=(0, 4, 6, 4), autodispatch=False
         )
         self.layout = _frame(self._navigation, self._sidebar, [self._heading, figure], state)
         document.theme = _OWN_STYLE
