@@ -58,7 +58,12 @@ def estimate_noise(
 
     best = min(range(len(excess)), key=lambda i: _layer_rank(p.channel.values[i]))
     layer = np.isfinite(variance[best]) & _has_layer(
-        excess[best][:, high], molecular[best][:, high], thickness[high], layer_sigmas, layer_ratio
+        excess[best][:, high],
+        molecular[best][:, high],
+        thickness[high],
+        nominal_photon_factor,
+        layer_sigmas,
+        layer_ratio,
     )
 
     time, night = p.time.values, p.is_night.values.astype(bool)
@@ -150,10 +155,14 @@ def in_atmosphere(p: xr.Dataset, clearance: float = SURFACE_CLEARANCE) -> np.nda
 
 def per_profile(p: xr.Dataset, values: xr.DataArray) -> np.ndarray:
     """A noise variable for the channels of `p`, as float32 on (channel, profile, 1)."""
+    if missing := set(p.channel.values.tolist()) - set(values.channel.values.tolist()):
+        raise CaliopError(f"the noise was not estimated for channel {min(missing)}")
+    if values.sizes.get("profile") != p.sizes["profile"] or (
+        "time" in values.coords and not np.array_equal(values.time.values, p.time.values)
+    ):
+        raise CaliopError("the noise was estimated for other profiles than these")
     if not np.array_equal(values.channel.values, p.channel.values):
         values = values.sel(channel=p.channel.values)
-    if values.sizes["profile"] != p.sizes["profile"]:
-        raise CaliopError("the noise was estimated for other profiles than these")
     return values.variable.transpose(*DIMS[:2]).values.astype(np.float32)[..., None]
 
 
@@ -201,7 +210,12 @@ def _rolling(values: np.ndarray, time: np.ndarray, seconds: float, statistic: st
 
 
 def _has_layer(
-    excess: np.ndarray, molecular: np.ndarray, thickness: np.ndarray, sigmas: float, ratio: float
+    excess: np.ndarray,
+    molecular: np.ndarray,
+    thickness: np.ndarray,
+    photon_factor: float,
+    sigmas: float,
+    ratio: float,
 ) -> np.ndarray:
     found = np.zeros(len(excess), bool)
     if thickness.size < 4:
@@ -213,7 +227,11 @@ def _has_layer(
     signal, air, depth = excess * thickness, molecular * thickness, thickness
     for shift in (1, 2):  # sums over 2 levels, then over 4
         signal, air, depth = (x[..., shift:] + x[..., :-shift] for x in (signal, air, depth))
-        found |= (signal > np.maximum(sigmas * scale * np.sqrt(depth), ratio * air)).any(axis=1)
+        # The median step misses the photon noise of the densest levels, and its skew (the
+        # Cornish–Fisher term), which matters where a level holds few photons.
+        limit = sigmas * np.sqrt(scale**2 * depth + photon_factor * air)
+        limit += photon_factor * (sigmas**2 - 1) / 6
+        found |= (signal > np.maximum(limit, ratio * air)).any(axis=1)
     return found
 
 
