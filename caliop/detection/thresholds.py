@@ -2,6 +2,7 @@
 
 import codecs
 import dataclasses
+import re
 import tomllib
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -44,7 +45,8 @@ class Rule:
         for key in ("k", "bound"):
             value = getattr(self, key)
             if not (_is(value, Real) and 0 <= value < _LARGEST_NUMBER):
-                raise _must_be(key, "a finite number, 0 or more", value)
+                hint = "without quotes" if isinstance(value, str) else "0 or more"
+                raise _must_be(key, f"a finite number, {hint}", value)
             object.__setattr__(self, key, float(value))
         _check_choice("bound_kind", self.bound_kind, BOUND_KINDS)
 
@@ -167,7 +169,11 @@ def _parse(content: str | bytes) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise CaliopError(f"not valid TOML: {error}") from None
+        # Quoting the line shows what an editor hides, such as a no-break space.
+        place = re.search(r"at line (\d+)", str(error))
+        lines = text.split("\n")
+        line = f": {lines[int(place[1]) - 1]!r:.80}" if place else ""
+        raise CaliopError(f"not valid TOML: {error}{line}") from None
 
 
 def _decode(content: bytes) -> str:
