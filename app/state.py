@@ -8,6 +8,7 @@ import xarray as xr
 
 from caliop import CaliopError, Thresholds, Workspace
 from caliop.instrument import CHANNEL_NAMES
+from caliop.workspace.statistics import Statistics
 from caliop_app.plots.quantities import QUANTITIES
 
 
@@ -35,6 +36,18 @@ class State(param.Parameterized):
     resolution = choice({"auto": "Single shots when close", "5km": "5 km"}, "Resolution")
     profile = param.Number(None, doc="The clicked profile, in seconds from the granule's start.")
     search = param.String()
+
+    record = choice({"whole": "Whole record", "months": "Chosen months"}, "Period")
+    latitudes = param.Range((-10, 10), bounds=(-90, 90))
+    anomaly = param.Boolean(False, label="Include the Anomaly")
+    same_scale = param.Boolean(False, label="One scale for day and night")
+    altitude = param.Number(15.0, bounds=(0, 39), step=0.1, label="Altitude, km")
+    depth = param.Selector(
+        objects={"One level": 0, "0.5 km": 0.5, "1 km": 1, "2 km": 2, "5 km": 5},
+        default=2,
+        label="Depth around it",
+    )
+    fit = choice({"single": "Gaussian", "double": "Two Gaussians"}, "Fit")
 
     def __init__(self, workspace: Workspace, **values: Any) -> None:
         super().__init__(**values)
@@ -78,6 +91,17 @@ class State(param.Parameterized):
                 "This page needs a Level 1B granule. Add one with: caliop ingest PATH"
             )
         return self.workspace.profiles(self.granule)
+
+    def statistics(self) -> Statistics:
+        if not self.version:
+            raise CaliopError(
+                "This page needs Level 1B granules. Add some with: caliop ingest PATH"
+            )
+        return self.workspace.statistics
+
+    def record_months(self) -> tuple[str | None, str | None]:
+        """The first and the last month of a time series."""
+        return (self.first, self.last) if self.record == "months" else (None, None)
 
     def show_granule(self, name: str) -> None:
         """Go to another granule, whole, at the altitudes that are shown now."""

@@ -1,11 +1,19 @@
 """The pages, in the order of the menu."""
 
+from caliop_app.pages.calibration import CalibrationPage
 from caliop_app.pages.curtain import CurtainPage
 from caliop_app.pages.data import DataPage
+from caliop_app.pages.distributions import DistributionsPage
+from caliop_app.pages.maps import MapsPage
+from caliop_app.pages.noise import NoisePage
 from caliop_app.pages.page import Page
 
 _IN_ORDER: list[type[Page]] = [
     CurtainPage,
+    NoisePage,
+    MapsPage,
+    CalibrationPage,
+    DistributionsPage,
     DataPage,
 ]
 PAGES = {page.key: page for page in _IN_ORDER}

@@ -2,6 +2,7 @@
 
 import colorcet
 import numpy as np
+import xarray as xr
 from bokeh import palettes
 
 from caliop_app.plots.chart import Scale
@@ -71,6 +72,20 @@ def latitude_text(degrees: float, decimals: int = 0) -> str:
 
 def longitude_text(degrees: float, decimals: int = 0) -> str:
     return _degrees(degrees, decimals, "EW")
+
+
+def band_text(latitudes: tuple[float, float]) -> str:
+    """10°S–10°N, or 30–60°N within one hemisphere."""
+    south, north = latitudes
+    if south * north < 0:
+        return f"{latitude_text(south)}–{latitude_text(north)}"
+    nearer, farther = sorted(latitudes, key=abs)
+    return f"{abs(nearer):.0f}–{latitude_text(farther)}"
+
+
+def months_text(statistic: xr.Dataset) -> str:
+    ends = dict.fromkeys([statistic.first_month, statistic.last_month])
+    return " to ".join(f"{np.datetime64(month).item():%B %Y}" for month in ends)
 
 
 def _degrees(degrees: float, decimals: int, sides: str) -> str:

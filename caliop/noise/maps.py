@@ -39,6 +39,11 @@ def add(totals: Totals, profiles: xr.Dataset) -> None:
     cells.accumulate(totals["noise"], cell, used, mu, sigma)
 
 
+def zonal_means(maps: xr.Dataset) -> xr.Dataset:
+    """The means of `noise_maps` over all profiles at each latitude."""
+    return maps[["mu", "sigma"]].weighted(maps.profiles).mean("longitude", keep_attrs=True)
+
+
 def noise_maps(table: np.ndarray) -> xr.Dataset:
     """The means in one channel's part of the table."""
     count, mu, sigma = np.moveaxis(table, -1, 0)

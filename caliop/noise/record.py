@@ -1,6 +1,7 @@
 """The instrument's record: monthly σ and daily α (Wu et al. 2011, Figs 13 and 2)."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from caliop.instrument import BACKSCATTER_UNITS, CHANNELS, PERIODS
@@ -74,6 +75,25 @@ def daily_alpha(tables: dict[str, np.ndarray]) -> xr.Dataset:
         channel=list(LARGEST_ALPHA),
         period=list(PERIODS),
         latitude=("latitude", centres, {"long_name": "band centre", "units": "degrees_north"}),
+    )
+
+
+def join_versions(records: list[xr.Dataset]) -> xr.Dataset:
+    """One daily record from those of several versions. A day comes from the first that has it.
+
+    `version` says which that is, and is empty on days that none has.
+    """
+    days = np.concatenate([record.time.values for record in records])
+    time = pd.date_range(days.min(), days.max())
+    filled = [record.reindex(time=time, fill_value={"profiles": 0}) for record in records]
+    joined, version = filled[0].copy(deep=True), np.full(time.size, "", object)
+    for record in filled:
+        taken = (version == "") & record.profiles.values.any(axis=(1, 2, 3))
+        version[taken] = record.attrs["version"]
+        for name in joined:
+            joined[name].values[taken] = record[name].values[taken]
+    return joined.assign_coords(version=("time", version.astype(str))).assign_attrs(
+        first_month=f"{time[0]:%Y-%m}", last_month=f"{time[-1]:%Y-%m}"
     )
 
 

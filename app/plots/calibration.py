@@ -1,0 +1,162 @@
+"""Daily α in six latitude bands (Wu et al. 2011, Fig. 2)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from caliop.instrument import CHANNEL_NAMES, MISSION_EVENTS, PERIODS
+from caliop.noise.record import BAND_DEGREES
+from caliop_app.plots.chart import (
+    Area,
+    Axis,
+    Chart,
+    Figure,
+    Limits,
+    Mark,
+    Points,
+    Rules,
+    Text,
+    numbers,
+    span,
+)
+from caliop_app.plots.style import band_text, months_text
+
+_REFERENCES = {"532": [1.0], "1064": [1.0, 2.0]}
+_DAY = np.timedelta64(24, "h")
+_HOVER_DAYS = 200  # With more in view, a point is too small to aim at.
+_MOST_STEP_NOTES = 3
+_Events = Mapping[str, Mapping[np.datetime64, str]]
+"""Texts by date, for each colour."""
+
+
+def calibration_figure(
+    record: xr.Dataset,
+    steps: pd.DataFrame,
+    periods: Sequence[str] = PERIODS,
+    zoom: Mapping[str, Limits] | None = None,
+) -> Figure:
+    """`record` is from `join_versions`, and `steps` from `find_steps`."""
+    days = record.time.values[record.profiles.any(["channel", "period", "latitude"]).values]
+    x = Axis("Date (UTC)", (days[0] - _DAY, days[-1] + _DAY), "date", "date", visible=False)
+    view = x.shown(zoom or {})
+    steps = steps[steps.period.isin(periods)]
+    channels, bands = record.channel.values.tolist(), record.latitude.values[::-1]
+    panels = {}
+    for channel in channels:
+        series = record.sel(channel=channel, period=list(periods))
+        events = _events(record, steps[steps.channel == channel])
+        y = Axis("α", _limits(series.alpha.values, channel), link=f"alpha-{channel}")
+        y = replace(y, bounds=span(series.alpha, y.limits, pad=0))
+        panels[f"events {channel}"] = _event_strip(series, events, x, view)
+        for band in bands:
+            own_x = replace(x, visible=bool(band == bands[-1]))
+            panels[f"{channel} {band:g}"] = _band(series.sel(latitude=band), events, own_x, y, view)
+    rows = [[f"{channel} {band:g}" for channel in channels] for band in bands]
+    return Figure(
+        f"Clear air over the molecular model, α: {months_text(record)}",
+        panels,
+        [[f"events {channel}" for channel in channels], *rows],
+        heights=[0.8, 1, 1, 1, 1, 1, 1.4],
+        notes=_step_notes(steps),
+        data={"alpha": record, "steps": steps.rename_axis("step").to_xarray()},
+    )
+
+
+def _limits(alpha: np.ndarray, channel: str) -> Limits:
+    known = alpha[np.isfinite(alpha)]
+    usual = np.quantile(known, [0.01, 0.99]) if known.size else known
+    return span(usual, _REFERENCES[channel], [0.9, 1.1], pad=0.12)
+
+
+def _events(record: xr.Dataset, steps: pd.DataFrame) -> _Events:
+    held = record.version[record.version != ""]
+    changes = held[np.flatnonzero(held.values[1:] != held.values[:-1]) + 1]
+    texts = [f"step by {step.period}, {_percent(step.change)} %" for step in steps.itertuples()]
+    return {
+        "muted": MISSION_EVENTS,
+        "second": {day.time.values[()]: f"version {day.item()}" for day in changes},
+        "accent": dict(zip(steps.date.to_numpy(), texts, strict=True)),
+    }
+
+
+def _dates(texts: Mapping[np.datetime64, str]) -> np.ndarray:
+    return np.array(list(texts), "datetime64[ns]")
+
+
+def _event_strip(series: xr.Dataset, events: _Events, x: Axis, view: Limits) -> Chart:
+    """Names the lines that run down through the bands, on alternate rows."""
+    dates = np.sort(np.concatenate([_dates(texts) for texts in events.values()]))
+    marks: list[Mark] = []
+    for colour, texts in events.items():
+        at, names = _dates(texts), np.array(list(texts.values()), str)
+        row = 0.25 + 0.5 * (np.searchsorted(dates, at) % 2)
+        late = numbers(at) > view[0] + 0.75 * (view[1] - view[0])
+        marks += [
+            Points(at, row, colour, size=8, marker="inverted_triangle"),
+            Text(at[~late], row[~late], [f"  {name}" for name in names[~late]], colour, "left"),
+            Text(at[late], row[late], [f"{name}  " for name in names[late]], colour, "right"),
+        ]
+    marks += [Points([], [], period, period.capitalize()) for period in series.period.values]
+    marks.append(Area([], [], "muted", "± standard error", 0.25))
+    title = CHANNEL_NAMES[series.channel.item()]
+    if not series.profiles.any():
+        title += ": no profile has an α"
+    return Chart(x, Axis("", (0, 1), visible=False), marks, title, legend="above")
+
+
+def _band(series: xr.Dataset, events: _Events, x: Axis, y: Axis, view: Limits) -> Chart:
+    time = series.time.values
+    in_view = (numbers(time) >= view[0]) & (numbers(time) <= view[1])
+    errors: list[Mark] = []
+    means: list[Mark] = []
+    for period in series.period.values:
+        one = series.sel(period=period)
+        alpha, error, count = one.alpha.values, one.standard_error.values, one.profiles.values
+        known = count > 0
+        near = np.flatnonzero(known & in_view & (in_view.sum() <= _HOVER_DAYS))
+        notes = [
+            f"{time[i].astype('datetime64[D]')}, {period}: α = {alpha[i]:.3f}"
+            + (f" ± {error[i]:.3f}, {count[i]:,} profiles" if count[i] > 1 else ", one profile")
+            for i in near
+        ]
+        errors.append(_error_band(time, alpha, error, period))
+        means += [
+            Points(time[known], alpha[known], period, size=2.2, alpha=0.8),
+            Points(time[near], alpha[near], period, size=4.5, notes=notes),
+        ]
+    rules = [Rules("x", _dates(texts), colour, width=1.3) for colour, texts in events.items()]
+    reference = Rules("y", _REFERENCES[series.channel.item()], "ink", dash="dotted")
+    south = series.latitude.item() - BAND_DEGREES / 2
+    y = replace(y, label=f"α, {band_text((south, south + BAND_DEGREES))}")
+    return Chart(x, y, [*errors, *means, reference, *rules], legend=None)
+
+
+def _error_band(time: np.ndarray, mean: np.ndarray, error: np.ndarray, colour: str) -> Area:
+    """One polygon for each run of days, with a step for each day."""
+    known = np.flatnonzero(np.isfinite(error))
+    x, y = [], []
+    for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
+        edges = numbers((time[run, None] + [-_DAY / 2, _DAY / 2]).ravel())
+        low, high = ((mean[run] + sign * error[run]).repeat(2) for sign in (-1, 1))
+        x += [edges, edges[::-1], [np.nan]]
+        y += [low, high[::-1], [np.nan]]
+    return Area(np.concatenate(x), np.concatenate(y), colour, alpha=0.25)
+
+
+def _step_notes(steps: pd.DataFrame) -> list[str]:
+    if steps.empty:
+        return ["No sudden step is found."]
+    if len(steps) > _MOST_STEP_NOTES:
+        return [f"{len(steps)} sudden steps are found and marked."]
+    return [
+        f"Step on {step.date:%Y-%m-%d}: {CHANNEL_NAMES[step.channel]} by {step.period}, "
+        f"{_percent(step.change)} ± {100 * step.standard_error:.1f} %."
+        for step in steps.itertuples()
+    ]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:+.1f}".replace("-", "−")

@@ -1,0 +1,75 @@
+"""Maps of mean σ and μ, day beside night (Wu et al. 2011, Figs 4 and 5)."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from caliop.geography import anomaly_outline
+from caliop.instrument import CHANNEL_NAMES, PERIODS
+from caliop.noise.maps import zonal_means
+from caliop_app.plots import world
+from caliop_app.plots.chart import Axis, Chart, Figure, Image, Line, Mark, Scale, span
+from caliop_app.plots.style import DIVERGING, SEQUENTIAL, UNITS, months_text
+
+_SYMBOLS = {"sigma": "σ", "mu": "μ"}
+_HALVES = {"day": "by day (ascending)", "night": "by night (descending)"}
+
+
+def maps_figure(maps: xr.Dataset, *, same_scale: bool = False) -> Figure:
+    """`maps` is from `noise_maps`."""
+    zonal = zonal_means(maps)
+    panels = {f"zonal {name}": _zonal(zonal[name]) for name in _SYMBOLS}
+    for name in _SYMBOLS:
+        for period in PERIODS:
+            field = maps[name].sel(period=period)
+            panels[f"{name} {period}"] = _map(field, _scale(maps[name] if same_scale else field))
+    day, night = maps.profiles.sum(["latitude", "longitude"]).values
+    return Figure(
+        f"Noise above 19 km, {CHANNEL_NAMES[maps.channel.item()]}, {months_text(maps)}",
+        panels,
+        [["sigma day", "sigma night"], ["mu day", "mu night"], ["zonal sigma", "zonal mu"]],
+        heights=[1, 1.15, 0.8],
+        notes=[f"{day:,} profiles by day and {night:,} by night. Grey cells have none."],
+        data={"maps": maps, "zonal": zonal},
+    )
+
+
+def _scale(field: xr.DataArray) -> Scale:
+    """It spans all but the few most extreme cells."""
+    label, values = f"{_SYMBOLS[str(field.name)]}, {UNITS}", field.values[field.notnull().values]
+    if field.name == "mu":
+        reach = float(np.quantile(np.abs(values), 0.98)) if values.any() else 1e-5
+        return Scale(label, (-reach, reach), DIVERGING)
+    usual = np.quantile(values, [0.005, 0.995]) if values.size else values
+    low, high = span(usual, log=True, pad=0, empty=(1e-5, 1e-3))
+    return Scale(label, (low, high), SEQUENTIAL, log=high > 10 * low)
+
+
+def _map(field: xr.DataArray, scale: Scale) -> Chart:
+    is_sigma = field.name == "sigma"
+    marks: list[Mark] = [
+        Image(field.values, (-180, 180), (-90, 90), scale),
+        world.coastlines("#ffffff" if is_sigma else "#1d2733"),
+        Line(*anomaly_outline(), "accent", dash="dashed", width=1.2),
+    ]
+    title = f"Mean {_SYMBOLS[str(field.name)]} {_HALVES[field.period.item()]}"
+    return Chart(
+        world.longitude_axis("longitude", visible=not is_sigma),
+        world.latitude_axis("latitude"),
+        marks,
+        title if field.notnull().any() else f"{title}: no profiles",
+        legend=None,
+    )
+
+
+def _zonal(means: xr.DataArray) -> Chart:
+    symbol = _SYMBOLS[str(means.name)]
+    y = Axis(f"{symbol}, {UNITS}", span(means, 0) if means.any() else (-1e-5, 1e-5))
+    if means.name == "sigma":
+        y = replace(y, limits=span(means, log=True, pad=0.1, empty=(1e-5, 1e-3)), kind="log")
+    marks = [
+        Line(means.latitude.values, means.sel(period=name).values, name, name.capitalize(), 2)
+        for name in PERIODS
+    ]
+    return Chart(world.latitude_axis(), y, marks, f"Zonal mean {symbol}", legend="above")

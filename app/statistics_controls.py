@@ -1,0 +1,41 @@
+"""The controls that choose which profiles a statistic is drawn from."""
+
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+from panel.viewable import Viewable
+
+from caliop.noise.cells import ZONE_DEGREES
+from caliop_app import controls
+from caliop_app.plots.style import band_text
+from caliop_app.state import State
+
+_SLIDER = controls.SMALL | {"margin": (4, 18, 0, 12)}
+
+
+def record(state: State) -> list[Viewable]:
+    """The whole record, or the months that the other pages show."""
+    chosen = state.param.record.rx() == "months"
+    months = pn.Column(controls.months(state), visible=chosen, sizing_mode="stretch_width")
+    return [controls.buttons(state.param.record), months]
+
+
+def region(state: State) -> list[Viewable]:
+    def show() -> dict[str, Any]:
+        return {"value": state.latitudes, "label": f"Latitudes: {band_text(state.latitudes)}"}
+
+    def change(value: tuple[int, int]) -> None:
+        south = min(value[0], 90 - ZONE_DEGREES)
+        state.latitudes = (south, max(value[1], south + ZONE_DEGREES))
+
+    slider = pmui.RangeSlider(start=-90, end=90, step=ZONE_DEGREES, show_value=False, **_SLIDER)
+    return [
+        controls.tie(slider, state, ["latitudes"], show, change),
+        controls.switch(state.param.anomaly),
+    ]
+
+
+def heights(state: State) -> list[Viewable]:
+    altitude = pmui.FloatSlider.from_param(state.param.altitude, format="0.0", **_SLIDER)
+    return [altitude, controls.select(state.param.depth)]
