@@ -28,7 +28,7 @@ _HALF_MONTH = np.timedelta64(15, "D")
 
 
 def noise_figure(orbit: xr.Dataset, monthly: xr.Dataset, band: str) -> Figure:
-    """`orbit` is from `along_orbit`, and `monthly` from `monthly_sigma` for the latitudes `band`."""
+    """`orbit` is from `along_orbit`, and `monthly` from `monthly_sigma` for latitudes `band`."""
     start = orbit.time.values[0]
     seconds = (orbit.time.values - start) / np.timedelta64(1, "s")
     track = Track(start, seconds, orbit.latitude.values, orbit.longitude.values)

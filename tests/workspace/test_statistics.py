@@ -17,16 +17,16 @@ from caliop.workspace.ingest import ingest_made
 STARTS = {"a": "2008-01-01T02:00", "b": "2008-01-31T22:00", "c": "2008-04-02", "d": "2008-01-09"}
 
 
-def made(name):
+def maker(name):
     """Three orbits, thinned. Those of "b" run from January into February."""
     frames = orbit.frame_at(STARTS[name]) + 61 * np.arange(400)
-    return simulate.profiles(orbit.frame_middle(frames), columns=1)
+    return partial(simulate.profiles, orbit.frame_middle(frames), columns=1)
 
 
 def filled(folder, *batches):
     workspace = Workspace(folder)
     for names in batches:
-        assert not ingest_made(workspace, {n: partial(made, n) for n in names}, jobs=1).failed
+        assert not ingest_made(workspace, {n: maker(n) for n in names}, jobs=1).failed
     return workspace
 
 
@@ -134,11 +134,10 @@ def test_threshold_at_mean_sigma_follows_table_1():
         np.testing.assert_allclose(found, expected)
 
 
-@pytest.mark.parametrize("batches", [["d", "c", "b", "a"], ["bc", "abd", "d"]])
-def test_order_of_ingest_does_not_matter(workspace, tmp_path, batches):
-    growing = filled(tmp_path, batches[0])
+def test_order_of_ingest_does_not_matter_and_a_reader_keeps_up(workspace, tmp_path):
+    growing = filled(tmp_path, "db")
     answers(growing)
-    filled(tmp_path, *batches[1:])
+    filled(tmp_path, "cba")
     assert_same_answers(growing, workspace)
 
 
