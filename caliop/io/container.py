@@ -48,6 +48,10 @@ class StoredArray(ABC):
     chunk_rows: int = field(default=1, kw_only=True)
     """Reading fewer rows at a time than this saves nothing, because of how they are stored."""
 
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Some rows as they are stored, fill included, in a new array of either byte order."""
         stop = self.shape[0] if stop is None else stop
@@ -102,7 +106,10 @@ class PlainArray(StoredArray):
 
 
 class Container:
-    """A file's contents by name, whatever group they are in, in any case and punctuation."""
+    """A file's contents by name, whatever group they are in, in any case and punctuation.
+
+    A name with a slash asks for the array of that group only.
+    """
 
     def __init__(
         self,
@@ -114,19 +121,20 @@ class Container:
         self.source = source
         # Of two arrays with one name, the first counts.
         self._arrays = {_key(array.name): array for array in reversed(arrays)}
+        self._arrays |= {array.name.lower(): array for array in arrays if "/" in array.name}
         self._fields = {_key(name): value for name, value in {**attrs, **metadata}.items()}
 
     def __contains__(self, name: str) -> bool:
-        return _key(name) in self._arrays
+        return _array_key(name) in self._arrays
 
     def __getitem__(self, name: str) -> StoredArray:
         if name not in self:
             raise self.source.error(f"has no {name}")
-        return self._arrays[_key(name)]
+        return self._arrays[_array_key(name)]
 
     def text(self, name: str) -> str | None:
-        """A global attribute or metadata field as text, without the padding and junk after it."""
-        value = self._fields.get(_key(name))
+        """An attribute, field or array as text, without the padding and junk after it."""
+        value = self._short(name)
         if value is None:
             return None
         if not isinstance(value, str):
@@ -135,13 +143,19 @@ class Container:
 
     def numbers(self, name: str) -> np.ndarray | None:
         """A short list of numbers, be it a metadata field, a global attribute or an array."""
-        if name in self:
-            if math.prod(self[name].shape) > _LARGEST_FIELD:
-                raise self.source.error(f"{name} is absurdly large: {self[name].shape}")
-            values = self[name].read()
-        else:
-            values = np.asarray(self._fields.get(_key(name)))
-        return values.astype(float).ravel() if values.dtype.kind in "fiu" else None
+        values = np.asarray(self._short(name))
+        return values.astype(float).ravel() if values.size and values.dtype.kind in "fiu" else None
+
+    def _short(self, name: str) -> Any:
+        if name not in self:
+            return self._fields.get(_key(name))
+        if math.prod(self[name].shape) > _LARGEST_FIELD:
+            raise self.source.error(f"{name} is absurdly large: {self[name].shape}")
+        return self[name].read()
+
+
+def _array_key(name: str) -> str:
+    return name.lower() if "/" in name else _key(name)
 
 
 def _key(name: str) -> str:

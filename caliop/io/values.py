@@ -42,19 +42,19 @@ def _number(array: StoredArray, attribute: str, default: float) -> float:
 class LazyRows(BackendArray):
     """Tables of one shape, decoded to float32 only where they are indexed.
 
-    A list of tables is stacked along a new first axis. `convert` is applied to decoded rows.
+    A list of tables is stacked along a new first axis. With `decode` None, rows stay as they are.
     """
 
     def __init__(
         self,
         tables: StoredArray | Sequence[StoredArray],
-        convert: Callable[[np.ndarray], np.ndarray] | None = None,
+        decode: Callable[[StoredArray, np.ndarray], np.ndarray] | None = decoded,
     ) -> None:
         self._tables = [tables] if isinstance(tables, StoredArray) else list(tables)
-        self._convert = convert
+        self._decode = decode
         stack = () if isinstance(tables, StoredArray) else (len(tables),)
         self.shape = (*stack, *self._tables[0].shape)
-        self.dtype = np.dtype(np.float32)
+        self.dtype = np.dtype(np.float32) if decode else self._tables[0].dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         support = indexing.IndexingSupport.OUTER
@@ -90,8 +90,7 @@ class LazyRows(BackendArray):
         stored = table.read(int(rows[0]), int(rows[-1]) + 1)
         if (np.diff(rows) != 1).any():
             stored = stored[rows - rows[0]]
-        values = decoded(table, stored)
-        return self._convert(values) if self._convert else values
+        return self._decode(table, stored) if self._decode else stored
 
 
 def _positions(key: int | slice | np.ndarray, size: int) -> np.ndarray:

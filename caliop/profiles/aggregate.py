@@ -92,6 +92,7 @@ def profiles_dataset(
         },
         {
             **track.attrs,
+            "shots_per_profile": SHOTS_PER_FRAME,
             "atmosphere": "granule" if has_own_air else "standard",
             "surface": "granule" if has_surface else "sea level",
         },

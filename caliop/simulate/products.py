@@ -168,7 +168,8 @@ def _track(scene: Scene, settings: Conditions) -> xr.Dataset:
 
     zenith, ground = _zenith(scene.time, settings), scene.surface
     track = standard_atmosphere(scene.latitude, scene.time).astype(np.float32)
-    track.attrs = {"product": "L1", "version": VERSION, "source": "simulation", "simulated": 1}
+    track.attrs = {"product": "L1", "kind": "backscatter", "shots_per_profile": 1}
+    track.attrs |= {"version": VERSION, "source": "simulation", "simulated": 1}
     return track.assign(
         surface_elevation=along(ground.elevation, "km"),
         tropopause_height=along(scene.climate.tropopause, "km"),

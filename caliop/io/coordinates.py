@@ -1,0 +1,86 @@
+"""The coordinates that all products share."""
+
+import numpy as np
+import xarray as xr
+
+from caliop.instrument import SHOT_SECONDS
+from caliop.io import level1_names as names
+from caliop.io import shapes, times
+from caliop.io.container import Container
+from caliop.profiles import sun
+
+SHOT = np.timedelta64(round(SHOT_SECONDS * 1e9), "ns")
+Variables = dict[str, xr.Variable]
+
+
+def satellite_track(container: Container, records: int, shots_per_record: int = 1) -> Variables:
+    latitude, longitude = (
+        shapes.column(container[field.sds], records) for field in names.POSITION.values()
+    )
+    time = dated(container, _time(container, records), shots_per_record * SHOT)
+    has_flag = names.DAY_NIGHT in container
+    flag = shapes.column(container[names.DAY_NIGHT], records) if has_flag else None
+    return track(time, latitude, longitude, flag)
+
+
+def track(
+    time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray, night: np.ndarray | None = None
+) -> Variables:
+    """Impossible positions become NaN. Where `night` is neither 0 nor 1, the sun decides."""
+    somewhere = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
+    longitude = np.where(
+        np.abs(longitude) > 180, longitude - np.copysign(360, longitude), longitude
+    )
+    latitude, longitude = np.where(somewhere, [latitude, longitude], np.nan).astype(np.float32)
+    night = np.full(time.size, np.nan) if night is None else night
+    is_night, unknown = night == 1, (night != 0) & (night != 1)
+    zenith = sun.solar_zenith_angle(time[unknown], longitude[unknown], latitude[unknown])
+    is_night[unknown] = zenith > sun.NIGHT_ZENITH
+    return {
+        "time": xr.Variable("profile", time, {"long_name": "time (UTC)"}),
+        "latitude": xr.Variable("profile", latitude, names.POSITION["latitude"].attrs),
+        "longitude": xr.Variable("profile", longitude, names.POSITION["longitude"].attrs),
+        "is_night": xr.Variable("profile", is_night, {"long_name": "night"}),
+    }
+
+
+def dated(container: Container, time: np.ndarray, step: np.timedelta64) -> np.ndarray:
+    """Lidars fire at a steady rate, so a record without a time is dated from the last with one."""
+    known = ~np.isnat(time)
+    if not known.any():
+        raise container.source.error("none of its profiles has a valid time")
+    record = np.arange(time.size)
+    last = np.maximum.accumulate(np.where(known, record, known.argmax()))
+    return time[last] + (record - last) * step
+
+
+def altitude(values: np.ndarray, dimension: str = "altitude", nominal: bool = False) -> xr.Variable:
+    attrs = {"long_name": "altitude", "units": "km", "positive": "up"}
+    return xr.Variable(dimension, values, attrs | ({"comment": "nominal grid"} if nominal else {}))
+
+
+def thickness(values: np.ndarray) -> xr.Variable:
+    return xr.Variable("altitude", values, {"long_name": "bin thickness", "units": "km"})
+
+
+def grid_of(
+    container: Container, name: str, nominal: np.ndarray, dimension: str = "altitude"
+) -> xr.Variable:
+    """The file's altitudes, or the nominal ones if it has none."""
+    own = shapes.own_altitudes(container, name, nominal)
+    return altitude(nominal.copy() if own is None else own, dimension, own is None)
+
+
+def _time(container: Container, records: int) -> np.ndarray:
+    decoders = {times.UTC_TIME: times.from_utc, times.TAI_TIME: times.from_tai}
+    present = [name for name in decoders if name in container]
+    if not present:
+        raise container.source.error(f"has neither {times.UTC_TIME} nor {times.TAI_TIME}")
+    precise = [name for name in present if container[name].dtype.itemsize >= 8]
+    if not precise:
+        raise container.source.error("its times are in single precision, too coarse for shots")
+    time = np.full(records, np.datetime64("NaT", "ns"))
+    for name in precise:
+        values, unknown = shapes.column(container[name], records), np.isnat(time)
+        time[unknown] = decoders[name](values[unknown])
+    return time

@@ -1,0 +1,201 @@
+"""The airborne Cloud Physics Lidar: attenuated backscatter (ATB) and Level 2."""
+
+import re
+
+import numpy as np
+import xarray as xr
+from xarray.core.indexing import LazilyIndexedArray
+
+from caliop.instrument import BACKSCATTER_UNITS
+from caliop.io import coordinates, level2, shapes
+from caliop.io import level2_names as names
+from caliop.io.container import Container, StoredArray
+from caliop.io.coordinates import Variables
+from caliop.io.flags import FeatureType
+from caliop.io.level1_names import Field
+from caliop.io.level2_layers import MOST_SLOTS, layer_variables
+from caliop.io.values import LazyRows, decoded
+from caliop.profiles import grid
+from caliop.profiles.runs import Runs
+
+CHANNELS = {"355": "ATB_355", "532": "ATB_532", "1064": "ATB_1064", "1064_perp": "ATB_1064_PERP"}
+AIRCRAFT = {
+    "aircraft_altitude": Field("Plane_Alt", "altitude of the aircraft", "km"),
+    "roll": Field("Plane_Roll", "roll of the aircraft", "degree"),
+    "pitch": Field("Plane_Pitch", "pitch of the aircraft", "degree"),
+}
+LATITUDE = "CPL_Latitude"
+CLOUD, AEROSOL = 1, 3  # of Feature_Type, in which 0 is no feature and 2 an undetermined one
+
+_EXTINCTION = names.PROFILE_PROPERTIES["extinction"]
+_WAVELENGTHS = ("355", "532", "1064")
+_MOST_RECORDS, _MOST_BINS = 150_000, 2000  # 41 hours, 60 km
+_FILL = -999  # and anything lower
+_SECOND = np.timedelta64(1, "s")
+
+
+def read_backscatter(container: Container) -> xr.Dataset:
+    records = shapes.record_count(container["Latitude"], _MOST_RECORDS)
+    levels = _altitudes(container, "Bin_Alt")
+    bins = levels["altitude"].size
+    channels = [channel for channel, sds in CHANNELS.items() if sds in container]
+    curtains = [shapes.table(container[CHANNELS[c]], records, bins) for c in channels]
+    variables = {
+        "backscatter": xr.Variable(
+            ("channel", "profile", "altitude"),
+            LazilyIndexedArray(LazyRows(curtains, _below_the_aircraft)),
+            {"long_name": "attenuated backscatter", "units": BACKSCATTER_UNITS},
+        )
+    }
+    for name, field in AIRCRAFT.items():
+        if field.sds in container:
+            array = container[field.sds]
+            values = shapes.column(array, records + (records + 1 in array.shape))[:records]
+            values = np.where(values > _FILL, values, np.nan).astype(np.float32)
+            variables[name] = xr.Variable("profile", values, field.attrs)
+    time = _time(container, _year_of_date(container), shapes.column(container["Dec_JDay"], records))
+    coords = _track(container, _by_the_clock(container, time), "Latitude", "Longitude")
+    return level2.dataset(
+        container,
+        variables | _molecular(container, channels, bins),
+        coords | levels | {"channel": xr.Variable("channel", channels, {"long_name": "channel"})},
+        product="CPL_ATB",
+        kind="cpl_backscatter",
+        shots_per_profile=1,
+    )
+
+
+def read_level2(container: Container) -> xr.Dataset:
+    """A layer file, or a profile file, whose layers are then the runs of its feature type."""
+    records = shapes.record_count(container[LATITUDE], _MOST_RECORDS)
+    year = container.numbers("File_Year")
+    days = shapes.column(container["Profile_Decimal_Julian_Day"], records)
+    time = _time(container, year[0] if year is not None else container.text("File_Year"), days)
+    coords, variables = _track(container, time, LATITUDE, "CPL_Longitude"), {}
+    if _EXTINCTION.sds in container or "profile/Feature_Type" in container:
+        coords |= _altitudes(container, "Bin_Altitude_Array")
+    if _EXTINCTION.sds in container:
+        table = _bins_first(container[_EXTINCTION.sds], records, coords["altitude"].size)
+        lazy = LazilyIndexedArray(LazyRows(table, _extinction))
+        variables["extinction"] = xr.Variable(("profile", "altitude"), lazy, _EXTINCTION.attrs)
+    if "profile/Feature_Type" in container and names.BOUNDS["top"].sds not in container:
+        variables |= _layers_of_profiles(container["profile/Feature_Type"], records, coords)
+    else:
+        variables |= _layers(container, records)
+    return level2.dataset(
+        container, variables, coords, product="CPL_L2", kind="cpl_layers", shots_per_profile=1
+    )
+
+
+def _layers(container: Container, records: int) -> Variables:
+    shape = records, shapes.width(container[names.BOUNDS["top"].sds], records, MOST_SLOTS)
+
+    def read(sds: str) -> np.ndarray:
+        values = decoded(container[sds], shapes.table(container[sds], *shape).read())
+        return np.where(values > _FILL, values, np.nan)
+
+    values = {name: read(field.sds) for name, field in names.BOUNDS.items()}
+    used = values["top"] >= values["base"]
+    if (sds := names.LAYER_PROPERTIES["optical_depth"].sds) in container:
+        values["optical_depth"] = np.where((depth := read(sds)) >= 0, depth, np.nan)
+    kind, opacity = (
+        read(sds) if sds in container else np.full(shape, np.nan)
+        for sds in ("layer_descriptor/Feature_Type", "layer_descriptor/Opacity")
+    )
+    return layer_variables(used, values, _words(kind), opacity)
+
+
+def _layers_of_profiles(array: StoredArray, records: int, coords: Variables) -> Variables:
+    edges = grid.edges(coords["altitude"].values, coords["thickness"].values)
+    kind = _bins_first(array, records, edges.size - 1).read()
+    kind = np.where((kind > 0) & (kind <= AEROSOL), kind, 0).astype(np.int8)
+    runs = Runs.of(kind)
+    shape = records, min(runs.slot.max(initial=0) + 1, MOST_SLOTS)
+    top, base = (runs.table(edges[bins], shape, np.nan) for bins in (runs.first, runs.stop))
+    words = _words(runs.table(kind[runs.profile, runs.first], shape, 0))
+    return layer_variables(top >= base, {"top": top, "base": base}, words)
+
+
+def _words(kind: np.ndarray) -> np.ndarray:
+    """A layer that is neither cloud nor aerosol is of invalid type."""
+    return np.select([kind == CLOUD, kind == AEROSOL], [FeatureType.CLOUD, FeatureType.AEROSOL])
+
+
+def _bins_first(array: StoredArray, records: int, bins: int) -> StoredArray:
+    """CPL puts the bins first, which the shape of a square table does not show."""
+    return shapes.table(array.transposed() if bins == records else array, records, bins)
+
+
+def _below_the_aircraft(array: StoredArray, stored: np.ndarray) -> np.ndarray:
+    values = decoded(array, stored)
+    values[values <= _FILL] = np.nan
+    values[~np.logical_or.accumulate(np.abs(values) > 0, axis=1)] = np.nan
+    return values
+
+
+def _extinction(array: StoredArray, stored: np.ndarray) -> np.ndarray:
+    """Noise takes an extinction a little below zero, and only a code as far as −1 km⁻¹."""
+    values = decoded(array, stored)
+    return np.where(values > -1, values, np.nan)
+
+
+def _molecular(container: Container, channels: list[str], bins: int) -> Variables:
+    """One profile for each wavelength. Any other shape is left unread, since none is confirmed."""
+    shape = len(_WAVELENGTHS), bins
+    if "Mole_Back" not in container or container["Mole_Back"].shape not in (shape, shape[::-1]):
+        return {}
+    values = decoded(container["Mole_Back"], shapes.table(container["Mole_Back"], *shape).read())
+    values[~(values > 0)] = np.nan
+    if np.fmax.reduce(values[1]) < 1e-5:  # in m⁻¹ sr⁻¹: air at the ground has 1.5e-3 km⁻¹ sr⁻¹
+        values *= 1e3
+    by_channel = dict(zip(_WAVELENGTHS, values, strict=True))
+    rows = [by_channel.get(channel, np.full(bins, np.nan, np.float32)) for channel in channels]
+    attrs = {"long_name": "molecular backscatter, not attenuated", "units": BACKSCATTER_UNITS}
+    return {"molecular_backscatter": xr.Variable(("channel", "altitude"), np.array(rows), attrs)}
+
+
+def _altitudes(container: Container, name: str) -> Variables:
+    values = container.numbers(name)
+    if values is None:
+        raise container.source.error(f"has no {name}")
+    if not (
+        1 < values.size <= _MOST_BINS and (np.diff(values) < 0).all() and np.abs(values).max() < 100
+    ):
+        raise container.source.error(f"{name} is not a grid in km, from the top down")
+    thickness = coordinates.thickness(-np.gradient(values))
+    return {"altitude": coordinates.altitude(values), "thickness": thickness}
+
+
+def _track(container: Container, time: np.ndarray, *position: str) -> Variables:
+    latitude, longitude = (shapes.column(container[sds], time.size) for sds in position)
+    latitude[(latitude == 0) & (longitude == 0)] = np.nan  # the navigation has no fix
+    return coordinates.track(time, latitude, longitude)
+
+
+def _year_of_date(container: Container) -> str | None:
+    """`Date` is like 06Sep12, or ends in four digits."""
+    found = re.search(r"(\d{4}|\d\d)$", container.text("Date") or "")
+    return found[1].rjust(3, "0").rjust(4, "2") if found else None
+
+
+def _time(container: Container, year: float | str | None, days: np.ndarray) -> np.ndarray:
+    """Days count from 1.0 at the start of the year in which the flight began."""
+    found = re.fullmatch(r"(20\d\d)(\.0)?", str(year))
+    if not found:
+        raise container.source.error("does not say in which year it was flown")
+    valid = (days >= 1) & (days < 369)
+    wrapped = valid & (days < days[valid.argmax()] - 300)
+    start = (np.datetime64(found[1], "Y") + wrapped.astype(int)).astype("datetime64[ns]")
+    elapsed = np.rint(np.where(valid, days - 1, 0) * 86400e3).astype("timedelta64[ms]")
+    time = np.where(valid, start + elapsed, np.datetime64("NaT", "ns"))
+    return coordinates.dated(container, time, np.timedelta64(0, "s"))
+
+
+def _by_the_clock(container: Container, time: np.ndarray) -> np.ndarray:
+    """The decimal day is rounded to a second or worse, so a clock that agrees is preferred."""
+    units = {"Hour": 3600, "Minute": 60, "Second": 1}
+    if not all(name in container for name in units):
+        return time
+    clock = sum(shapes.column(container[name], time.size) * unit for name, unit in units.items())
+    ahead = (clock - (time - time.astype("datetime64[D]")) / _SECOND + 43200) % 86400 - 43200
+    return time + np.rint(np.where(np.abs(ahead) < 10, ahead, 0) * 1e3).astype("timedelta64[ms]")

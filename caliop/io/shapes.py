@@ -1,0 +1,74 @@
+"""Shapes are checked before anything is read, since a small file can declare any size."""
+
+import numpy as np
+
+from caliop.io.container import Container, StoredArray
+from caliop.io.values import decoded
+
+MOST_SHOTS = 300_000  # five granules
+_GRID_TOLERANCE = 1.0  # km between a file's altitudes and the nominal ones
+
+
+def record_count(latitude: StoredArray, most: int = MOST_SHOTS) -> int:
+    """The length of a file's track. Each record has one position, or a first, centre and last."""
+    require_at_most(latitude, most)
+    if 0 in latitude.shape:
+        raise latitude.source.error("holds no profiles")
+    return latitude.shape[0] if latitude.shape[-1] in (1, 3) else latitude.shape[-1]
+
+
+def require_at_most(array: StoredArray, most: int) -> None:
+    if max(array.shape) > most:
+        raise array.source.error(
+            f"{array.name} is absurdly large: {_size(array)}; the limit is {most:,} profiles"
+        )
+
+
+def width(array: StoredArray, records: int, most: int) -> int:
+    """The number of values that a table has for each record."""
+    columns = array.shape[1] if array.ndim > 1 and array.shape[0] == records else array.shape[0]
+    if array.ndim < 2 or records not in array.shape or not 0 < columns <= most:
+        raise _disagreement(array, f"{records:,} × at most {most:,}")
+    return columns
+
+
+def table(array: StoredArray, *shape: int) -> StoredArray:
+    """The array in that shape. MATLAB and IDL write the axes in reverse."""
+    if array.shape == shape:
+        return array
+    if array.shape == shape[::-1]:
+        return array.transposed()
+    raise _disagreement(array, " × ".join(f"{size:,}" for size in shape))
+
+
+def column(array: StoredArray, records: int) -> np.ndarray:
+    """One value a record, as floats: of a first, centre and last, the centre."""
+    if array.shape in ((records, 3), (3, records)):
+        return decoded(array, table(array, records, 3).read(), np.float64)[:, 1].copy()
+    if array.shape not in ((records,), (records, 1), (1, records)):
+        raise _disagreement(array, f"{records:,} × 1")
+    return decoded(array, array.read(), np.float64).ravel()
+
+
+def own_altitudes(container: Container, name: str, nominal: np.ndarray) -> np.ndarray | None:
+    """The file's version of a nominal grid, if it has one."""
+    values = container.numbers(name)
+    if values is None:
+        return None
+    if values.size != nominal.size:
+        raise container.source.error(
+            f"its arrays disagree in shape: {name} has {values.size} values, not {nominal.size}"
+        )
+    if not ((np.abs(values - nominal) < _GRID_TOLERANCE).all() and (np.diff(values) < 0).all()):
+        raise container.source.error(f"{name} is not CALIOP's grid in km, from the top down")
+    return values
+
+
+def _disagreement(array: StoredArray, expected: str) -> Exception:
+    return array.source.error(
+        f"its arrays disagree in shape: {array.name} is {_size(array)}, not {expected}"
+    )
+
+
+def _size(array: StoredArray) -> str:
+    return " × ".join(f"{size:,}" for size in array.shape)
