@@ -6,6 +6,7 @@ from caliop.io.container import Container
 
 SOURCE_ATTRIBUTE = "Subsetter_source"
 SIMULATED_ATTRIBUTE = "Simulated"
+SIMULATED_NOTE = "Made by the caliop simulator. Not a measurement."
 
 _GRANULE_NAME = re.compile(r"CAL_LID_[\w-]{1,60}-V\d+-\d+\.[\dT-]{19}Z[DN]?(\.hdf)?")
 _VERSION = re.compile(r"[-_]V(\d)[-_](\d\d)(?!\d)")

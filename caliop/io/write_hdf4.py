@@ -1,7 +1,7 @@
-"""Write Level 1B Datasets as HDF4 in NASA's layout."""
+"""Write Datasets as HDF4 in NASA's layout."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,53 +12,47 @@ from pyhdf.HDF import HC, HDF
 from pyhdf.SD import SD, SDC, SDS
 
 from caliop.errors import CaliopError, cause_of
-from caliop.instrument import CROSS_SECTIONS
+from caliop.instrument import CROSS_SECTIONS, SHOTS_PER_FRAME, off_nadir_angle
+from caliop.io import flags, level2_mask, level2_names, times
+from caliop.io import level1_names as names
+from caliop.io.hdf4 import LIBRARY_LOCK
+from caliop.io.identity import SIMULATED_ATTRIBUTE, SIMULATED_NOTE, SOURCE_ATTRIBUTE
+from caliop.io.values import FILL
+from caliop.profiles import grid
 
-_CHANNELS = {
-    "532": "Total_Attenuated_Backscatter_532",
-    "532_perp": "Perpendicular_Attenuated_Backscatter_532",
-    "1064": "Attenuated_Backscatter_1064",
-}
-_VARIABLES = {
-    "latitude": "Latitude",
-    "longitude": "Longitude",
-    "surface_elevation": "Surface_Elevation",
-    "tropopause_height": "Tropopause_Height",
-    "laser_energy": "Laser_Energy_532",
-    "frame_number": "Frame_Number",
-    "profile_id": "Profile_ID",
-    "land_water_mask": "Land_Water_Mask",
-    "surface_type": "IGBP_Surface_Type",
-    "solar_zenith_angle": "Solar_Zenith_Angle",
-    "off_nadir_angle": "Off_Nadir_Angle",
-    "quality_flags": "QC_Flag",
-    "air_density": "Molecular_Number_Density",
-    "ozone_density": "Ozone_Number_Density",
-    "temperature": "Temperature",
-    "pressure": "Pressure",
-}
-_FILL = -9999.0
-_CROSS_SECTION_FIELDS = ("Rayleigh_Backscatter", "Rayleigh_Extinction", "Ozone_Absorption")
-_LEAP_SECONDS = np.array(
-    [
-        *("1993-07", "1994-07", "1996-01", "1997-07", "1999-01"),
-        *("2006-01", "2009-01", "2012-07", "2015-07", "2017-01"),
-    ],
-    "datetime64[ns]",
-)
+Arrays = Iterator[tuple[str, np.ndarray, str | None]]
+"""The name, the values and the units of each SDS."""
+Metadata = dict[str, str | list[float] | float]
+
+_NO_OPACITY, _NO_SCORE = 99, -127
 
 
 def write_level1(path: Path, blocks: Iterable[xr.Dataset], shots: int) -> None:
     """Write a granule of `shots` profiles that arrives as consecutive Datasets.
 
-    Only one block is in memory at a time. The file appears under its name once it is whole.
+    Only one block is in memory at a time.
     """
+    _write(path, blocks, shots, _level1_arrays)
+
+
+def write_mask(path: Path, mask: xr.Dataset) -> None:
+    """Write a vertical feature mask of whole frames."""
+    _write(path, [mask], mask.sizes["profile"] // SHOTS_PER_FRAME, _mask_arrays)
+
+
+def write_layers(path: Path, layers: xr.Dataset, shots: xr.Dataset) -> None:
+    """Write a layer product. `shots` has the track, shot by shot, that its profiles average."""
+    _write(path, [layers], layers.sizes["profile"], lambda block: _layer_arrays(block, shots))
+
+
+@contextmanager
+def whole_or_nothing(path: Path) -> Iterator[Path]:
+    """A name to write under. The file appears under its own once it is whole."""
     partial = path.with_name(f".{path.name}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            first, last = _write_arrays(partial, blocks, shots)
-            _write_metadata(partial, first, last)
+            yield partial
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
@@ -66,74 +60,113 @@ def write_level1(path: Path, blocks: Iterable[xr.Dataset], shots: int) -> None:
         raise CaliopError(f"{path}: cannot be written: {cause_of(error)}") from error
 
 
-def _write_arrays(
-    path: Path, blocks: Iterable[xr.Dataset], shots: int
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """Write the SDS, and return the first and the last profile."""
-    with ExitStack() as stack:
-        file = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
-        stack.callback(file.end)
-        file.setfillmode(SDC.NOFILL)
-        datasets: dict[str, SDS] = {}
-        written = 0
-        for block in blocks:
-            count = block.sizes["profile"]
-            for name, values, units in _arrays(block):
-                values = values.reshape(count, -1)
-                if name not in datasets:
-                    datasets[name] = _create(file, name, values, shots, units)
-                    stack.callback(datasets[name].endaccess)
-                if values.dtype.kind == "f":
-                    values = np.where(np.isnan(values), _FILL, values)
-                datasets[name][written : written + count] = values
-            if not written:
-                first = block.isel(profile=0)
-            written += count
-        if written != shots:
-            raise ValueError(f"{shots} profiles were announced and {written} came")
-        file.Subsetter_source = block.attrs["source"]
-        if block.attrs["simulated"]:
-            file.Simulated = "Made by the caliop simulator. Not a measurement."
-    return first, block.isel(profile=-1)
-
-
-def _arrays(block: xr.Dataset) -> Iterator[tuple[str, np.ndarray, str]]:
-    time = block.time.values
-    elapsed = (time - np.datetime64("1993-01-01")) / np.timedelta64(1, "s")
-    yield "Profile_Time", elapsed + np.searchsorted(_LEAP_SECONDS, time, "right"), "seconds"
-    date = block.time.dt
-    yymmdd = (date.year % 100 * 10000 + date.month * 100 + date.day).values
-    fraction = (time - time.astype("datetime64[D]")) / np.timedelta64(1, "D")
-    yield "Profile_UTC_Time", yymmdd + fraction, "NoUnits"
-    yield "Day_Night_Flag", block.is_night.values.astype(np.int8), "NoUnits"
-    for ours, name in _VARIABLES.items():
-        if ours in block.variables:
-            yield name, block[ours].values, block[ours].attrs.get("units", "NoUnits")
+def _level1_arrays(block: xr.Dataset) -> Arrays:
+    yield from _track_arrays(block)
+    yield from _fields(block, names.ALONG_TRACK | names.METEOROLOGY)
     for channel, values in zip(block.channel.values, block.backscatter.values, strict=True):
-        yield _CHANNELS[channel], values, "per kilometer per steradian"
+        yield names.CHANNELS[channel], values, "per kilometer per steradian"
 
 
-def _create(file: SD, name: str, values: np.ndarray, shots: int, units: str) -> SDS:
+def _mask_arrays(mask: xr.Dataset) -> Arrays:
+    yield from _track_arrays(mask.isel(profile=slice(SHOTS_PER_FRAME // 2, None, SHOTS_PER_FRAME)))
+    frames = _flags(mask).reshape(-1, level2_mask.PLACES.size)
+    yield level2_names.FLAGS, frames[:, np.unique(level2_mask.PLACES, return_index=True)[1]], None
+
+
+def _layer_arrays(layers: xr.Dataset, shots: xr.Dataset) -> Arrays:
+    step = layers.attrs["shots_per_profile"]
+    within = [0, step // 2, step - 1] if step == SHOTS_PER_FRAME else [step // 2]
+    chosen = step * np.arange(layers.sizes["profile"])[:, None] + within
+    for name, values, units in _track_arrays(shots):
+        centre_only = name == names.DAY_NIGHT
+        yield name, values[chosen[:, len(within) // 2] if centre_only else chosen], units
+    yield from _fields(layers, level2_names.BOUNDS | level2_names.LAYER_PROPERTIES)
+    yield from _fields(layers, names.ALONG_TRACK)
+    yield level2_names.FLAGS, _flags(layers), None
+    for name, values, unused in (
+        (level2_names.LAYER_COUNT, layers.top.count("layer").values, 0),
+        (level2_names.AVERAGING, flags.AVERAGING_KM[layers.averaging.values], 0),
+        (level2_names.OPACITY, layers.opacity.where(layers.opacity >= 0).values, _NO_OPACITY),
+        (level2_names.SCORE, layers.score.values, _NO_SCORE),
+    ):
+        yield name, np.nan_to_num(values, nan=unused).astype(np.int8), None
+
+
+def _track_arrays(block: xr.Dataset) -> Arrays:
+    yield times.TAI_TIME, times.to_tai(block.time.values), "seconds"
+    yield times.UTC_TIME, times.to_utc(block.time.values), None
+    yield names.DAY_NIGHT, block.is_night.values.astype(np.int8), None
+    yield from _fields(block, names.POSITION)
+
+
+def _fields(block: xr.Dataset, fields: dict[str, names.Field]) -> Arrays:
+    for name, field in fields.items():
+        if name in block.variables:
+            yield field.sds, block[name].values, field.units
+
+
+def _flags(features: xr.Dataset) -> np.ndarray:
+    return flags.encode(**{name: features[name].values for name in flags.FIELDS})
+
+
+def _write(
+    path: Path, blocks: Iterable[xr.Dataset], records: int, arrays: Callable[[xr.Dataset], Arrays]
+) -> None:
+    with whole_or_nothing(path) as partial, LIBRARY_LOCK:
+        with ExitStack() as stack:
+            file = SD(str(partial), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
+            stack.callback(file.end)
+            file.setfillmode(SDC.NOFILL)
+            datasets: dict[str, SDS] = {}
+            written = 0
+            for block in blocks:
+                for name, values, units in arrays(block):
+                    values = values.reshape(len(values), -1)
+                    if name not in datasets:
+                        datasets[name] = _create(file, name, values, records, units)
+                        stack.callback(datasets[name].endaccess)
+                    if values.dtype.kind == "f":
+                        values = np.where(np.isnan(values), FILL, values)
+                    datasets[name][written : written + len(values)] = values
+                if not written:
+                    start = block.time.values[0]
+                written += len(values)
+            if written != records:
+                raise ValueError(f"{records} records were announced and {written} came")
+            setattr(file, SOURCE_ATTRIBUTE, block.attrs["source"])
+            if block.attrs["simulated"]:
+                setattr(file, SIMULATED_ATTRIBUTE, SIMULATED_NOTE)
+        _write_metadata(partial, _metadata(block, start))
+
+
+def _create(file: SD, name: str, values: np.ndarray, records: int, units: str | None) -> SDS:
     kind = getattr(SDC, values.dtype.name.upper())
-    dataset = file.create(name, kind, (shots, values.shape[1]))
-    dataset.units = units
+    dataset = file.create(name, kind, (records, values.shape[1]))
+    dataset.units = units or "NoUnits"
     dataset.format = values.dtype.name.capitalize().replace("t", "t_", 1)
     if values.dtype.kind == "f":
-        dataset.attr("fillvalue").set(kind, _FILL)
+        dataset.attr("fillvalue").set(kind, FILL)
     return dataset
 
 
-def _write_metadata(path: Path, first: xr.Dataset, last: xr.Dataset) -> None:
-    fields: dict[str, str | list[float] | float] = {
-        "Product_ID": "L1_Lidar_Science".ljust(80),
-        "Date_Time_at_Granule_Start": f"{np.datetime_as_string(first.time.values, 'us')}Z",
-        "Date_Time_at_Granule_End": f"{np.datetime_as_string(last.time.values, 'us')}Z",
-        "Lidar_Data_Altitudes": first.altitude.values.tolist(),
-        "Met_Data_Altitudes": first.met_altitude.values.tolist(),
+def _metadata(last: xr.Dataset, start: np.datetime64) -> Metadata:
+    fields: Metadata = {
+        "Product_ID": "L2_LIDAR".ljust(80),
+        "Date_Time_at_Granule_Start": f"{np.datetime_as_string(start, 'us')}Z",
+        "Date_Time_at_Granule_End": f"{np.datetime_as_string(last.time.values[-1], 'us')}Z",
+        names.ALTITUDES: grid.bin_altitudes(off_nadir_angle(start)).tolist(),
     }
-    for wavelength in ("532", "1064"):
-        for name, value in zip(_CROSS_SECTION_FIELDS, CROSS_SECTIONS[wavelength], strict=True):
-            fields[f"{name}_Cross-section_{wavelength}"] = value
+    if last.attrs["product"] == "L1":
+        fields["Product_ID"] = "L1_Lidar_Science".ljust(80)
+        fields[names.ALTITUDES] = last.altitude.values.tolist()
+        fields[names.MET_ALTITUDES] = last.met_altitude.values.tolist()
+        for channel in ("532", "1064"):
+            for name, field in names.cross_sections(channel).items():
+                fields[field.sds] = getattr(CROSS_SECTIONS[channel], name)
+    return fields
+
+
+def _write_metadata(path: Path, fields: Metadata) -> None:
     layout = [
         (name, HC.CHAR8, len(v)) if isinstance(v, str) else (name, HC.FLOAT32, np.size(v))
         for name, v in fields.items()

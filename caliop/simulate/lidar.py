@@ -63,6 +63,12 @@ def attenuated_backscatter(
     return signal
 
 
+def particle_share(optics: Optics, air: np.ndarray) -> np.ndarray:
+    """The part of the backscatter at 532 nm that comes from particles, on (place, bin)."""
+    molecular, gases = air[:, 0]
+    return optics.backscatter[0] / (optics.backscatter[0] + molecular / gases)
+
+
 def with_detector_response(signal: np.ndarray) -> np.ndarray:
     """Smear the 532 nm channels by their photomultipliers' tail."""
     smeared = signal.copy()

@@ -12,7 +12,7 @@ from caliop.profiles.sun import NIGHT_ZENITH
 from caliop.simulate.lidar import BINS_30_M
 
 # Measured on a real night granule, 532 nm total.
-_PHOTON_NOISE = 6e-6  # b, sr⁻¹
+PHOTON_NOISE = 6e-6  # b, sr⁻¹
 _DARK_SIGMA_PARALLEL = 6.5e-6
 
 # Inferred, not measured.
@@ -91,12 +91,12 @@ def _measure(
     """
     exposure = exposure.astype(np.float32)
     variance = background.astype(np.float32)[..., None] / exposure
-    variance[2] += _PHOTON_NOISE * signal[2] / exposure
+    variance[2] += PHOTON_NOISE * signal[2] / exposure
     burst = (_BURST_WIDTH * _DARK_SIGMA_PERPENDICULAR) ** 2 * _REFERENCE_THICKNESS
     variance[1] += bursts * (burst / exposure)
     measured = rng.standard_normal(signal.shape, np.float32) * np.sqrt(variance)
 
-    one_photon = _PHOTON_NOISE / (1 + 1 / _GAIN_SHAPE) / exposure
+    one_photon = PHOTON_NOISE / (1 + 1 / _GAIN_SHAPE) / exposure
     for i, light in enumerate((signal[0] - signal[1], signal[1])):
         photons = rng.poisson(np.maximum(light, 0) / one_photon)
         measured[i] += rng.standard_gamma(_GAIN_SHAPE * photons) * (one_photon / _GAIN_SHAPE)

@@ -15,7 +15,7 @@ from caliop.profiles import grid, sun
 from caliop.profiles.aggregate import profiles_dataset
 from caliop.profiles.atmosphere import standard_atmosphere
 from caliop.simulate import lidar, orbit, photons
-from caliop.simulate.scene import Scene
+from caliop.simulate.scene import Optics, Scene
 
 VERSION = "4.51"
 _BLOCK_FRAMES = 100  # made at a time, which bounds the memory
@@ -52,7 +52,7 @@ def level1(start: orbit.Time, shots: int, **conditions: Any) -> xr.Dataset:
 def write_granule(folder: str | Path, start: orbit.Time, shots: int, **conditions: Any) -> Path:
     """Write what `level1` gives as HDF4 in NASA's layout, block by block, and return its path."""
     settings = Conditions(**conditions)
-    path = Path(folder) / _granule_name(start, shots, settings)
+    path = Path(folder) / granule_name(start, shots, settings)
     write_level1(path, _level1_blocks(start, shots, settings), shots)
     return path
 
@@ -71,8 +71,8 @@ def profiles(times: np.ndarray, *, columns: int = 3, **conditions: Any) -> xr.Da
     used = grid.LEVELS * grid.BINS_PER_LEVEL
     weights = grid.bin_thickness(altitude)[:used] / thickness.repeat(grid.BINS_PER_LEVEL)
     offsets = ((np.arange(columns) + 0.5) / columns - 0.5) * orbit.FRAME
-    track = _track(Scene(times, settings.seed, clear=True), settings)
-    rng = _generator(settings, orbit.frame_at(times[0]))
+    track = ancillary(Scene(times, settings.seed, clear=True), settings)
+    rng = generator(settings, orbit.frame_at(times[0]))
 
     backscatter = np.empty((len(CHANNELS), times.size, grid.LEVELS), np.float32)
     step = _BLOCK_FRAMES * SHOTS_PER_FRAME // columns
@@ -95,7 +95,7 @@ def profiles(times: np.ndarray, *, columns: int = 3, **conditions: Any) -> xr.Da
 def _level1_blocks(start: orbit.Time, shots: int, settings: Conditions) -> Iterator[xr.Dataset]:
     if shots < 1:
         raise CaliopError(f"cannot simulate a granule of {shots} shots")
-    name, origin = _granule_name(start, shots, settings), orbit.frame_at(start) * SHOTS_PER_FRAME
+    name, origin = granule_name(start, shots, settings), orbit.frame_at(start) * SHOTS_PER_FRAME
     tilt = off_nadir_angle(np.datetime64(start, "ns"))
     step = _BLOCK_FRAMES * SHOTS_PER_FRAME
     for first in range(0, shots, step):
@@ -110,13 +110,11 @@ def _whole_frames(shot: np.ndarray, tilt: float, settings: Conditions) -> xr.Dat
     altitude = grid.bin_altitudes(tilt)
     thickness = grid.bin_thickness(altitude)
     scene = Scene(orbit.EPOCH + shot * orbit.SHOT, settings.seed, settings.clear)
-    track = _track(scene, settings)
-    middles = track.isel(profile=slice(SHOTS_PER_FRAME // 2, None, SHOTS_PER_FRAME))
-    air = lidar.clear_air(middles, altitude).repeat(SHOTS_PER_FRAME, axis=2)
-    backscatter, background = _observe(scene, air, altitude, settings)
+    track = ancillary(scene, settings)
+    backscatter, background = _observe(scene, air_of_frames(track, altitude), altitude, settings)
     energy = np.ones(shot.size, np.float32)
     if settings.noise:
-        rng = _generator(settings, int(shot[0]))
+        rng = generator(settings, int(shot[0]))
         backscatter = photons.measure_shots(backscatter, background, thickness, rng)
         energy += 0.004 * rng.standard_normal(shot.size, np.float32)
         # In real files an on-board average repeats only to about three digits.
@@ -150,17 +148,28 @@ def _observe(
     edges = grid.edges(altitude, grid.bin_thickness(altitude))
     optics = scene.optics(edges)
     signal = lidar.attenuated_backscatter(optics, air, scene.surface, edges)
-    background = photons.background(
+    return lidar.with_detector_response(signal), background_of(scene, optics, edges, settings)
+
+
+def air_of_frames(track: xr.Dataset, altitude: np.ndarray) -> np.ndarray:
+    """`lidar.clear_air` for whole frames of shots, each like its middle one."""
+    middles = track.isel(profile=slice(SHOTS_PER_FRAME // 2, None, SHOTS_PER_FRAME))
+    return lidar.clear_air(middles, altitude).repeat(SHOTS_PER_FRAME, axis=2)
+
+
+def background_of(
+    scene: Scene, optics: Optics, edges: np.ndarray, settings: Conditions
+) -> np.ndarray:
+    return photons.background(
         lidar.reflectance(optics, scene.surface, edges),
         _zenith(scene.time, settings),
         scene.longitude,
         scene.latitude,
         settings.dark_sigma_1064,
     )
-    return lidar.with_detector_response(signal), background
 
 
-def _track(scene: Scene, settings: Conditions) -> xr.Dataset:
+def ancillary(scene: Scene, settings: Conditions) -> xr.Dataset:
     """All that a granule says along the track, apart from the lidar's own measurements."""
 
     def along(values: np.ndarray, units: str) -> tuple:
@@ -191,11 +200,11 @@ def _zenith(time: np.ndarray, settings: Conditions) -> np.ndarray:
     return sun.solar_zenith_angle(time, *orbit.position(time))
 
 
-def _generator(settings: Conditions, count: int) -> np.random.Generator:
+def generator(settings: Conditions, count: int) -> np.random.Generator:
     return np.random.default_rng([settings.seed, abs(count)])
 
 
-def _granule_name(start: orbit.Time, shots: int, settings: Conditions) -> str:
+def granule_name(start: orbit.Time, shots: int, settings: Conditions) -> str:
     first = orbit.EPOCH + orbit.frame_at(start) * orbit.FRAME
     is_night = _zenith(np.array([first + shots // 2 * orbit.SHOT]), settings) > sun.NIGHT_ZENITH
     stamp = np.datetime_as_string(first, "s").replace(":", "-")

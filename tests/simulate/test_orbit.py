@@ -40,7 +40,7 @@ def test_ground_speed_is_that_of_a_real_granule():
     ],
 )
 def test_solar_zenith_angle(time, longitude, latitude, zenith):
-    found = orbit.solar_zenith_angle(np.datetime64(time), longitude, latitude)
+    found = sun.solar_zenith_angle(np.datetime64(time), longitude, latitude)
     assert found == pytest.approx(zenith, abs=0.1)
 
 

@@ -1,0 +1,201 @@
+"""Simulated Level 2: the scene's truth, as far as each horizontal averaging would detect it.
+
+This is no retrieval. A cell is found where the mean signal of its particles, free of noise,
+exceeds a multiple of the noise at that averaging.
+"""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from caliop.errors import CaliopError
+from caliop.instrument import SHOTS_PER_FRAME, off_nadir_angle
+from caliop.io import flags, write_hdf4
+from caliop.io.flags import FeatureType
+from caliop.io.level2 import classification
+from caliop.io.level2_layers import layer_variables
+from caliop.io.level2_mask import BINS
+from caliop.profiles import grid
+from caliop.profiles.runs import Runs
+from caliop.simulate import features, lidar, orbit, photons, products
+from caliop.simulate.features import Found
+from caliop.simulate.scene import Scene
+
+_SHOTS = {1: 1, 2: 3, 3: 15, 4: 60, 5: 240}  # by the code of `averaging`
+_BLOCK_SHOTS = 1200
+_SIGMAS = 2.5
+_LEAST_RATIO = 0.15  # of particles to air: the molecular model is not known better
+_CLEARED_BELOW = 4.0  # km: broken cloud is taken out before averaging to 5 km
+_LEAST_TRANSMITTANCE = 0.004  # two-way, for the ground to be seen
+# The averagings, whether aerosol is reported, and the number of slots.
+_LAYER_PRODUCTS = {"01kmCLay": ((2,), False, 10), "05kmMLay": ((3, 4, 5), True, 15)}
+
+
+class _Truth(NamedTuple):
+    """On (shot, bin), but for `signal`, which has the channels first, and the last two."""
+
+    signal: np.ndarray
+    particles: np.ndarray  # their share of the signal at 532 nm
+    clear_air: np.ndarray
+    extinction: np.ndarray
+    kind: np.ndarray
+    background: np.ndarray  # the variance a of `photons`
+    transmittance: np.ndarray  # two-way, to the ground
+
+
+def write_level2(
+    folder: str | Path, start: orbit.Time, shots: int, **conditions: Any
+) -> dict[str, Path]:
+    """Write the VFM, 01kmCLay and 05kmMLay of the whole frames of `write_granule`'s shots.
+
+    Returns the paths by product. The keywords are those of `level1`.
+    """
+    settings = products.Conditions(**conditions)
+    whole = shots - shots % SHOTS_PER_FRAME
+    if whole < 1:
+        raise CaliopError(f"cannot simulate Level 2 for {shots} shots, less than a frame")
+    origin, longest = orbit.frame_at(start) * SHOTS_PER_FRAME, max(_SHOTS.values())
+    altitude = grid.bin_altitudes(off_nadir_angle(np.datetime64(start, "ns")))
+    shot = origin + np.arange(whole + -whole % longest)
+    blocks = [
+        _block(part, altitude, settings)
+        for part in np.split(shot, range(_BLOCK_SHOTS, shot.size, _BLOCK_SHOTS))
+    ]
+    made, paths = {}, {}
+    for product in blocks[0]:
+        name = products.granule_name(start, shots, settings).replace("L1", f"L2_{product}", 1)
+        joined = xr.concat([block[product] for block in blocks], "profile")
+        profiles = slice(whole // joined.attrs["shots_per_profile"])
+        made[product] = joined.isel(profile=profiles).assign_attrs(product=product, source=name)
+        paths[product] = Path(folder) / name
+    write_hdf4.write_mask(paths["VFM"], made["VFM"])
+    for product in _LAYER_PRODUCTS:
+        write_hdf4.write_layers(paths[product], made[product], made["VFM"])
+    return paths
+
+
+def _block(
+    shot: np.ndarray, altitude: np.ndarray, settings: products.Conditions
+) -> dict[str, xr.Dataset]:
+    scene = Scene(orbit.EPOCH + shot * orbit.SHOT, settings.seed, settings.clear)
+    track = products.ancillary(scene, settings)
+    edges = grid.edges(altitude, grid.bin_thickness(altitude))
+    truth = _truth(scene, track, altitude, edges, settings)
+    found = _detect(truth, altitude)
+    words = _mask(truth, found, np.searchsorted(-edges, -scene.surface.elevation) - 1)
+    along = track.drop_dims(["met_altitude", "channel"])
+    made = {"VFM": along.assign(classification(("profile", "altitude"), words, products.VERSION))}
+    for product, (codes, with_aerosol, slots) in _LAYER_PRODUCTS.items():
+        step = _SHOTS[codes[0]]
+        centres = along[["tropopause_height"]].isel(profile=slice(step // 2, None, step))
+        variables = _layers(
+            truth, {code: found[code] for code in codes}, edges, with_aerosol, slots
+        )
+        made[product] = centres.assign(variables).assign_attrs(shots_per_profile=step)
+    return made
+
+
+def _truth(
+    scene: Scene,
+    track: xr.Dataset,
+    altitude: np.ndarray,
+    edges: np.ndarray,
+    settings: products.Conditions,
+) -> _Truth:
+    optics, air = scene.optics(edges), products.air_of_frames(track, altitude)
+    signal = lidar.attenuated_backscatter(optics, air, scene.surface, edges)
+    signal *= edges[1:] > scene.surface.elevation[:, None]
+    particles = signal[0] * lidar.particle_share(optics, air)
+    return _Truth(
+        signal,
+        particles,
+        signal[0] - particles,
+        optics.extinction[0],
+        optics.kind,
+        products.background_of(scene, optics, edges, settings)[:2].sum(axis=0),
+        np.exp(2 * optics.effective_extinction[0] @ np.diff(edges)),
+    )
+
+
+def _mean(values: np.ndarray, shots: int) -> np.ndarray:
+    return values.reshape(-1, shots, *values.shape[1:]).mean(axis=1)
+
+
+def _detect(truth: _Truth, altitude: np.ndarray) -> dict[int, Found]:
+    """From 5 km on, what has been found is taken out before the next averaging."""
+    found, left = {}, truth.particles
+    for code, shots in _SHOTS.items():
+        air, exposure = _mean(truth.clear_air, shots), shots / SHOTS_PER_FRAME
+        variance = _mean(truth.background, shots)[:, None] + photons.PHOTON_NOISE * air
+        noise = np.sqrt(variance / (exposure * grid.bin_thickness(altitude)))
+        seen = _mean(left, shots) > _SIGMAS * noise + _LEAST_RATIO * air
+        strongest = left.reshape(-1, shots, grid.BINS).argmax(axis=1)[:, None]
+        kind = np.take_along_axis(truth.kind.reshape(-1, shots, grid.BINS), strongest, 1)[:, 0]
+        found[code] = features.find(kind, seen & (shots >= grid.SHOTS_AVERAGED))
+        cells = found[code].cells(seen.shape).repeat(shots, axis=0)
+        if shots == 1:
+            low = features.IS_CLOUD[cells] & (altitude < _CLEARED_BELOW)
+            broken = _mean(low.any(axis=1), SHOTS_PER_FRAME).repeat(SHOTS_PER_FRAME) < 0.5
+            left = left * ~(low & broken[:, None])
+        elif shots >= SHOTS_PER_FRAME:
+            left = left * (cells == 0)
+    return found
+
+
+def _is_opaque(truth: _Truth, shots: int) -> np.ndarray:
+    return _mean(truth.transmittance, shots) < _LEAST_TRANSMITTANCE
+
+
+def _mask(truth: _Truth, found: dict[int, Found], ground: np.ndarray) -> np.ndarray:
+    """Each cell has the flags of the finest averaging that found it."""
+    shape, bins = truth.kind.shape, np.arange(grid.BINS)
+    words = np.full(shape, FeatureType.CLEAR, np.uint16)
+    for code, shots in reversed(_SHOTS.items()):
+        kind = found[code].cells((shape[0] // shots, grid.BINS)).repeat(shots, axis=0)
+        np.copyto(words, features.FLAGS[kind] | flags.encode(averaging=code), where=kind > 0)
+    under_all = ~np.logical_or.accumulate(words[:, ::-1] != FeatureType.CLEAR, axis=1)[:, ::-1]
+    opaque = _is_opaque(truth, SHOTS_PER_FRAME).repeat(SHOTS_PER_FRAME)[:, None]
+    words[(bins > ground[:, None]) & ~opaque] = FeatureType.SUBSURFACE
+    words[(np.abs(bins - ground[:, None] - 1) <= 1) & ~opaque] = FeatureType.SURFACE
+    words[under_all & opaque] = FeatureType.NO_SIGNAL
+    return words[:, BINS]
+
+
+def _layers(
+    truth: _Truth, found: dict[int, Found], edges: np.ndarray, with_aerosol: bool, slots: int
+) -> dict[str, xr.Variable]:
+    """A layer found at a coarser averaging is repeated in each profile that it spans."""
+    step, columns = _SHOTS[min(found)], []
+    for code, (runs, kind) in found.items():
+        spanned = _SHOTS[code] // step
+        for offset in range(spanned):
+            profile = runs.profile * spanned + offset
+            columns.append([profile, runs.first, runs.stop, kind, np.full(kind.size, code)])
+    table = np.hstack(columns)
+    table = table[:, features.IS_CLOUD[table[3]] | with_aerosol]
+    *bounds, kind, averaging = table[:, np.lexsort(table[1::-1])]
+    runs, shape = Runs(*bounds), (truth.kind.shape[0] // step, slots)
+
+    def integral(values: np.ndarray) -> np.ndarray:
+        return runs.sums(_mean(values, step) * -np.diff(edges))
+
+    total, perpendicular, infrared = map(integral, truth.signal)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        values = {
+            "top": edges[runs.first],
+            "base": edges[runs.stop],
+            "integrated_backscatter": integral(truth.particles),
+            "depolarization": perpendicular / (total - perpendicular),
+            "colour_ratio": infrared / total,
+            "optical_depth": integral(truth.extinction),
+        }
+    opaque = _is_opaque(truth, step)[runs.profile] & features.is_lowest(runs, shape[0])
+    words = features.FLAGS[kind] | flags.encode(averaging=averaging)
+    score = np.where(features.IS_CLOUD[kind], 1.0, -1.0) * (100 - 10 * np.maximum(averaging - 3, 0))
+    return layer_variables(
+        runs.table(np.ones(kind.size, bool), shape, False),
+        {name: runs.table(v, shape, np.nan) for name, v in values.items()},
+        *(runs.table(v, shape, 0) for v in (words, opaque.astype(np.int8), score)),
+    )
