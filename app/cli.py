@@ -72,7 +72,7 @@ def _what_to_show(options: argparse.Namespace) -> tuple["caliop.Workspace", str 
         for path in report.added + report.skipped:
             if granule := workspace._catalog.showing(Path(path)):
                 return workspace, granule.name
-        raise CaliopError(f"{', '.join(options.paths)}: no usable granule, so nothing to show")
+        raise SystemExit(1)  # Every file has failed, and the reasons are told.
     if is_demo(folder) or (options.demo and options.workspace and not _is_workspace(folder)):
         return open_demo(folder, progress=True), None
     if not options.demo:

@@ -80,8 +80,8 @@ class Catalog:
         """The granule read from this file, or else one that holds its shots."""
         query = "SELECT product, version, start, end FROM sources WHERE path = ?"
         for span in self.database.rows(query, bytes(path)):
-            holders = self._entries(_IN_SPAN, *span)
-            return max(holders, key=lambda e: (e.path == path, e.is_scene), default=None)
+            own = self._entries(f"path = ? AND {_IN_SPAN}", bytes(path), *span)
+            return max(own or self._entries(_IN_SPAN, *span), key=_prominence, default=None)
         return None
 
     def paths_like(self, stamp: Stamp) -> list[Path]:
@@ -119,7 +119,7 @@ class Catalog:
 
     def forget_sources(self, change: sqlite3.Connection, entry: Entry) -> None:
         """Have the files that gave way to this granule read again when they are next offered."""
-        whole = (
+        whole = (  # A rank's last number but one is the count of profiles before any trimming.
             "SELECT 1 FROM granules AS g WHERE g.path = sources.path"
             " AND profiles = json_extract(rank, '$[#-2]')"
         )
@@ -135,6 +135,7 @@ class Catalog:
     def record_failure(self, change: sqlite3.Connection, path: Path, cause: str) -> None:
         failure = (bytes(path), printable(cause), time.time_ns())
         change.execute("REPLACE INTO failures VALUES (?, ?, ?)", failure)
+        change.execute("DELETE FROM sources WHERE path = ?", [bytes(path)])
 
     def forget_failure(self, change: sqlite3.Connection, path: Path) -> None:
         change.execute("DELETE FROM failures WHERE path = ?", [bytes(path)])
@@ -170,12 +171,17 @@ class Catalog:
         rows = self.database.rows(f"SELECT {', '.join(types)} FROM granules ORDER BY start, name")
         table = _table(rows, types).set_index("name")
         sets = {text: tuple(json.loads(text)) for text in set(table.channels)}
-        return table.assign(channels=table.channels.map(sets.get), path=table.path.map(printable))
+        path = table.path.map(printable).astype("str")
+        return table.assign(channels=table.channels.map(sets.get), path=path)
 
 
 def printable(name: str | bytes | Path) -> str:
     """A file name as text, even if its bytes are not UTF-8."""
     return os.fsdecode(name).encode(errors="replace").decode()
+
+
+def _prominence(entry: Entry) -> tuple[bool, int]:
+    return entry.is_scene, entry.profiles
 
 
 def _path(stored: bytes) -> Path:
