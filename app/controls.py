@@ -56,7 +56,7 @@ def buttons(parameter: param.Parameter) -> Viewable:
 
 
 def switch(parameter: param.Parameter) -> Viewable:
-    return pmui.Switch.from_param(parameter, description=None, **SMALL)
+    return pmui.Switch.from_param(parameter, description="", **SMALL)
 
 
 def section(title: str) -> Viewable:
