@@ -6,6 +6,7 @@ import webbrowser
 from urllib.parse import urlencode
 
 from tornado.netutil import bind_sockets
+from tornado.websocket import WebSocketClosedError
 
 from caliop import CaliopError, Thresholds, Workspace
 from caliop.errors import cause_of
@@ -53,6 +54,7 @@ def serve(
         return Shell(state, urlencode(pn.state.session_args, doseq=True), document).layout
 
     logging.basicConfig(format="%(levelname)s: %(message)s")
+    logging.getLogger("asyncio").addFilter(_is_not_a_closed_tab)
     port = check_port(address, port)
     host = "localhost" if address in _EVERYWHERE else f"[{address}]" if ":" in address else address
     server = get_server(
@@ -70,6 +72,10 @@ def serve(
         server.io_loop.run_in_executor(None, webbrowser.open, url)
     signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGINT))
     server.io_loop.start()
+
+
+def _is_not_a_closed_tab(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
 
 
 def _origins(address: str, port: int) -> list[str]:

@@ -169,6 +169,7 @@ def _frame(navigation: Navigation, sidebar: pn.Column, main: list, state: State)
         theme_config={name: material(colours) for name, colours in THEMES.items()},
         sx={
             "& .MuiAppBar-root": {"bgcolor": "#16233a", "backgroundImage": "none", "boxShadow": 0},
+            "& .MuiAppBar-root .MuiIconButton-root": {"color": "#dbe4f2"},
             "& .MuiToolbar-root": {"minHeight": "52px !important"},
             "& .title": {"fontSize": "22px", "fontWeight": 700},
         },

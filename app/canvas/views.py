@@ -85,8 +85,8 @@ class ChartView:
 class TableView:
     def __init__(self, theme: Theme) -> None:
         style = f"""
-            :host {{ overflow: auto; color: {theme["ink"]}; font: 13px {FONT} }}
-            .bk-clearfix {{ display: block !important }}
+            :host {{ position: relative; color: {theme["ink"]}; font: 13px {FONT} }}
+            .bk-clearfix {{ position: absolute; inset: 0; overflow: auto }}
             h3 {{ font-size: 13px; margin: 4px 0 }}
             table {{ width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }}
             th, td {{ text-align: left; padding: 4px 14px 4px 0; overflow-wrap: break-word }}

@@ -82,7 +82,8 @@ class CurtainPage(Page):
         summary = curtain.mask_summary(window, mask)
         if state.mask == "outline":
             inside = window.nearest(mask, FRAME_SECONDS, curtain.UNOBSERVED) == curtain.FEATURE
-            marks.append(curtain.outline_image(window, inside, "#5ff2e0"))
+            colour = "#000000" if state.colours == "nasa" else "#5ff2e0"
+            marks.append(curtain.outline_image(window, inside, colour))
             title += f". Outlined {summary}"
         marks.append(Rules("x", at, "#ffffff"))
         panels: dict[str, Chart] = {

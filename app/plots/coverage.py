@@ -16,6 +16,7 @@ def calendar(coverage: pd.DataFrame) -> Chart:
     years = np.arange(dates.year.min(), dates.year.max() + 1)
     # As in a leap year, so that the months line up.
     column = (dates.dayofyear + ((dates.month > 2) & ~dates.is_leap_year)).to_numpy()
+    width = 1 + ((dates.dayofyear == 59) & ~dates.is_leap_year)
     marks: list[Mark] = [
         Boxes(
             [1] * years.size, [367] * years.size, -years - 0.42, 0.42 - years, "faint", alpha=0.45
@@ -32,7 +33,8 @@ def calendar(coverage: pd.DataFrame) -> Chart:
                 for date, profiles in zip(dates[chosen], count[chosen], strict=True)
             ]
             label = f"{period.capitalize()}, {name}" if chosen.any() else ""
-            marks.append(Boxes(left, left + 1, bottom, bottom + 0.42, period, label, alpha, notes))
+            right = left + width[chosen]
+            marks.append(Boxes(left, right, bottom, bottom + 0.42, period, label, alpha, notes))
     starts = pd.date_range("2008-01", periods=12, freq="MS").dayofyear
     return Chart(
         Axis("", (1, 367), ticks=dict(zip(map(float, starts), _MONTHS, strict=True))),

@@ -23,7 +23,7 @@ class Stretch:
             start, seconds[located], track.latitude.values[located], track.longitude.values[located]
         )
         whole = (-FRAME_SECONDS / 2, round(float(seconds[-1]) + FRAME_SECONDS / 2, 3))
-        self.x = Axis("", whole, link="track", ticks=self.track)
+        self.x = Axis("Time (UTC) and position", whole, link="track", ticks=self.track)
         self.y = Axis("Altitude, km", (-1.0, 22.0), link="altitude", bounds=(-2.0, 40.0))
         self.window = Window(start, self.x.shown(zoom), self.y.shown(zoom))
 
@@ -41,7 +41,7 @@ class Stretch:
             world.land(),
             Line(*world.path(track.longitude[thinned], track.latitude[thinned]), "muted"),
             Line(*world.path(track.longitude[shown], track.latitude[shown]), "accent", width=3),
-            Points([track.longitude[at]], [track.latitude[at]], "ink", size=5),
+            Points([track.longitude[at]], [track.latitude[at]], "ink", size=3),
         ]
         return Chart(
             world.longitude_axis(visible=False),
