@@ -45,7 +45,8 @@ def fit_alpha(
     α = Σ w·molecular·β′ / Σ w·molecular², with w = 1/σ²(z) of the altitude noise model, over the
     levels `clearance` km or more above the surface. Levels beyond `clip_sigmas` are dropped and the
     fit repeated, until α and the scatter move by less than `tolerance` standard errors. Lone
-    outliers within `lone_sigmas` are noise, and return for the last fit.
+    outliers within `lone_sigmas` are noise, and return for the last fit. The noise that
+    `max_backscatter` cuts off is allowed for.
 
     Gives `alpha` (channel, profile), NaN where rejected; the reason as the CF flag `rejection`; and
     the levels used, `kept`. A profile is rejected if its 532 nm total (without that channel, its
@@ -73,9 +74,12 @@ def fit_alpha(
         )
         rows = np.flatnonzero(rejection[i] == Rejection.FITTED)
         weight = np.where(atmosphere[rows], 1 / sigma[i, rows], np.nan)
+        model, measured = molecular[i, rows] * weight, excess[i, rows] * weight
+        screened_at = max_backscatter if i == fitted[0] else np.inf
         slope, rejection[i, rows], kept[i, rows] = _fit_profiles(
-            molecular[i, rows] * weight,
-            excess[i, rows] * weight,
+            model,
+            measured,
+            np.float32(screened_at) * weight - model,
             float(clip_sigmas),
             float(lone_sigmas),
             max(min_levels, 2),
@@ -103,13 +107,17 @@ def fit_alpha(
 def _fit_profiles(
     xs: np.ndarray,
     ys: np.ndarray,
+    ceilings: np.ndarray,
     clip: float,
     lone: float,
     min_levels: int,
     max_iterations: int,
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Clipped slopes of y = slope·x, row by row, both in units of the noise of y."""
+    """Clipped slopes of y = slope·x, row by row, where y stayed under `ceilings`.
+
+    All three are in units of the noise of y.
+    """
     slopes = np.full(len(xs), np.nan)
     rejection = np.zeros(len(xs), np.int8)
     kept = np.zeros(xs.shape, np.bool_)
@@ -141,7 +149,8 @@ def _fit_profiles(
             rejection[i] = Rejection.NOT_CONVERGED.value
         else:
             _keep_lone_outliers((y - slope * x) / scatter, keep, clip, lone)
-            slopes[i] = _least_squares(x, y, keep)[0]
+            slope = _least_squares(x, y, keep)[0]
+            slopes[i] = slope + _slope_lost_to_screen(x, ceilings[i], keep, slope, scatter)
             continue
         keep[:] = False
     return slopes, rejection, kept
@@ -171,3 +180,22 @@ def _keep_lone_outliers(residual: np.ndarray, keep: np.ndarray, clip: float, lon
         below = z + 1 < residual.size and side * residual[z + 1] > clip
         if abs(residual[z]) < lone and not (above or below):
             keep[z] = True
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _slope_lost_to_screen(
+    x: np.ndarray, ceiling: np.ndarray, keep: np.ndarray, slope: float, scatter: float
+) -> float:
+    """Over bright ground noise alone trips the screen for strong features, and what passes is low.
+
+    Gaussian noise that stayed under c standard deviations has the mean −φ(c) / Φ(c).
+    """
+    lost = xx = 0.0
+    for z in range(x.size):
+        if keep[z]:
+            xx += x[z] ** 2
+            room = ceiling[z] - slope * x[z]
+            if 0 < room < 4 * scatter:
+                c = room / scatter / math.sqrt(2)
+                lost += x[z] * math.sqrt(2 / math.pi) * math.exp(-(c**2)) / math.erfc(-c)
+    return scatter * lost / xx

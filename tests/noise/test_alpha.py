@@ -27,6 +27,13 @@ def test_mean_alpha_of_the_simulator(period, tolerance):
     assert fit_alpha(p).alpha.sel(channel="532").mean().item() == pytest.approx(0.9, rel=tolerance)
 
 
+@pytest.mark.parametrize("sigma", [5e-4, 7e-4])
+def test_the_screen_for_strong_features_does_not_bias_alpha_over_bright_ground(sigma):
+    fit = fit_alpha(air("day", 10_000, sigma=sigma))
+    assert (fit.rejection == Rejection.STRONG_FEATURE).mean() > 0.3
+    assert fit.alpha.mean().item() == pytest.approx(1, rel=0.03)
+
+
 def test_mean_alpha_at_1064_nm():
     fitted = fit_alpha(air("night", 2000, channels=["1064"], alpha=2)).alpha
     assert fitted.mean().item() == pytest.approx(2, abs=3 * fitted.std().item() / np.sqrt(2000))
@@ -37,7 +44,9 @@ def test_without_clipping_it_is_weighted_least_squares():
     used, weight = ALTITUDE >= 0.4, np.sqrt(p.thickness.values)
     x, y = MOLECULAR["532"] * weight, p.backscatter.values[0, 0] * weight
     expected = np.linalg.lstsq(x[used, None], y[used])[0].item()
-    fit = fit_alpha(p, estimate_noise(p, nominal_photon_factor=0), clip_sigmas=10)
+    fit = fit_alpha(
+        p, estimate_noise(p, nominal_photon_factor=0), clip_sigmas=10, max_backscatter=1
+    )
     assert fit.alpha.item() == pytest.approx(expected, rel=1e-5)
     np.testing.assert_array_equal(fit.kept[0, 0], used)
 
