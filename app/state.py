@@ -37,7 +37,7 @@ class State(param.Parameterized):
     profile = param.Number(None, doc="The clicked profile, in seconds from the granule's start.")
     search = param.String()
 
-    record = choice({"whole": "Whole record", "months": "Chosen months"}, "Period")
+    record = choice({"whole": "Whole record", "months": "Chosen months"}, "Months")
     latitudes = param.Range((-10, 10), bounds=(-90, 90))
     anomaly = param.Boolean(False, label="Include the Anomaly")
     same_scale = param.Boolean(False, label="One scale for day and night")

@@ -1,9 +1,12 @@
 """The controls that choose which profiles a statistic is drawn from."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+import xarray as xr
 from panel.viewable import Viewable
 
 from caliop.noise.cells import ZONE_DEGREES
@@ -34,6 +37,21 @@ def region(state: State) -> list[Viewable]:
         controls.tie(slider, state, ["latitudes"], show, change),
         controls.switch(state.param.anomaly),
     ]
+
+
+def in_region(
+    state: State, statistic: Callable[..., xr.Dataset], count: str
+) -> tuple[xr.Dataset, str, list[str]]:
+    """A statistic of the chosen latitudes, their name, and notes.
+
+    A few granules may well miss the tropics, which are the default: all latitudes then stand in.
+    """
+    statistic = partial(statistic, anomaly=state.anomaly, version=state.version)
+    found, band = statistic(latitude=state.latitudes), band_text(state.latitudes)
+    if found[count].any() or state.latitudes != State.param.latitudes.default:
+        return found, band, []
+    note = f"There are no profiles at {band}, so all latitudes are shown."
+    return statistic(latitude=(-90, 90)), "all latitudes", [note]
 
 
 def heights(state: State) -> list[Viewable]:

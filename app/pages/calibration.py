@@ -1,4 +1,4 @@
-"""The daily record of α."""
+"""Page `calibration`: the daily record of α."""
 
 from dataclasses import replace
 
@@ -17,10 +17,10 @@ from caliop_app.state import State
 
 
 class CalibrationPage(Page):
-    key = "calibration"
-    title = "Calibration"
-    group = "Instrument"
-    sentence = "Daily mean α in six latitude bands: it is 1 where the calibration is right."
+    key, title, group = "calibration", "Calibration", "Instrument"
+    sentence = (
+        "Clear air over the molecular model, day by day: 1 if well calibrated and free of haze."
+    )
     method = """
         α scales the molecular model to the clear air of a 5 km profile. Values of |α| over 5
         (over 10 at 1064 nm) and profiles with a layer above 19 km are left out. Dotted lines mark

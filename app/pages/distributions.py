@@ -1,6 +1,7 @@
-"""Normalized PDFs by day and by night."""
+"""Page `distributions`: normalized PDFs by day and by night."""
 
 from dataclasses import replace
+from functools import partial
 
 from panel.viewable import Viewable
 
@@ -10,14 +11,11 @@ from caliop_app import controls, statistics_controls, threshold_controls
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.distributions import distributions_figure
-from caliop_app.plots.style import band_text
 from caliop_app.state import State
 
 
 class DistributionsPage(Page):
-    key = "distributions"
-    title = "Distributions"
-    group = "Detection"
+    key, title, group = "distributions", "Distributions", "Detection"
     sentence = (
         "Where the positive side of Δβ rises above the folded negative side, there is signal."
     )
@@ -57,16 +55,11 @@ class DistributionsPage(Page):
 
     @staticmethod
     def figure(state: State) -> Figure:
-        pdf = state.statistics().pdf(
-            state.channel,
-            state.first,
-            state.last,
-            altitude=(state.altitude - state.depth / 2, state.altitude + state.depth / 2),
-            latitude=state.latitudes,
-            anomaly=state.anomaly,
-            version=state.version,
+        altitude = (state.altitude - state.depth / 2, state.altitude + state.depth / 2)
+        statistic = partial(
+            state.statistics().pdf, state.channel, state.first, state.last, altitude=altitude
         )
-        band = band_text(state.latitudes)
+        pdf, band, notes = statistics_controls.in_region(state, statistic, "total")
         if not pdf.total.any():
             raise CaliopError(
                 f"This page needs {CHANNEL_NAMES[state.channel]} profiles at {state.altitude:g} km "
@@ -75,5 +68,5 @@ class DistributionsPage(Page):
             )
         figure = distributions_figure(pdf, state.thresholds, band, double=state.fit == "double")
         anomaly = "included" if state.anomaly else "left out"
-        notes = [f"The South Atlantic Anomaly is {anomaly}."]
+        notes.append(f"The South Atlantic Anomaly is {anomaly}.")
         return replace(figure, notes=notes, simulated=state.simulated())

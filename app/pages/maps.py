@@ -1,4 +1,4 @@
-"""μ and σ over the globe."""
+"""Page `maps`: μ and σ over the globe."""
 
 from dataclasses import replace
 
@@ -14,16 +14,14 @@ from caliop_app.state import State
 
 
 class MapsPage(Page):
-    key = "maps"
-    title = "Maps"
-    group = "Instrument"
+    key, title, group = "maps", "Maps", "Instrument"
     sentence = "The scatter σ and the offset μ of the signal above 19 km, averaged on 2° × 2°."
     method = """
         μ and σ are the mean and the scatter of Δβ = β′ − molecular above 19 km in each 5 km
         profile. Day has only the ascending half of the orbit and night only the descending half, so
         that each map is of one local time. Profiles with a layer above 19 km are left out. The
         dashed ellipse is our outline of the South Atlantic Anomaly. Colour scales span all but the
-        most extreme 1–2 % of cells.
+        most extreme cells, which take the colour at their end.
 
         Source: Wu et al. (2011), *Atmos. Chem. Phys.* 11, section 3, Figs 4 and 5.
     """

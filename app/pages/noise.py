@@ -1,6 +1,7 @@
-"""σ along an orbit and month by month."""
+"""Page `noise`: σ along an orbit and month by month."""
 
 from dataclasses import replace
+from functools import partial
 
 from panel.viewable import Viewable
 
@@ -10,14 +11,11 @@ from caliop_app.granule_picker import granule_picker
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.noise import noise_figure
-from caliop_app.plots.style import band_text
 from caliop_app.state import State
 
 
 class NoisePage(Page):
-    key = "noise"
-    title = "Noise"
-    group = "Instrument"
+    key, title, group = "noise", "Noise", "Instrument"
     sentence = "The noise σ of each 5 km profile around one orbit, and its monthly mean below."
     method = """
         σ is the scatter of Δβ = β′ − molecular above 19 km, scaled to a level of 540 m. By day it
@@ -47,12 +45,7 @@ class NoisePage(Page):
         workspace, scenes = state.workspace, state.scenes()
         if state.granule not in scenes.index:
             scenes = workspace.granules().loc[[state.granule]]
-        monthly = workspace.statistics.monthly_sigma(
-            *state.record_months(),
-            latitude=state.latitudes,
-            anomaly=state.anomaly,
-            version=state.version,
-        )
-        orbit = along_orbit(scenes, state.granule, workspace.profiles)
-        figure = noise_figure(orbit, monthly, band_text(state.latitudes))
-        return replace(figure, simulated=state.simulated())
+        statistic = partial(state.statistics().monthly_sigma, *state.record_months())
+        monthly, band, notes = statistics_controls.in_region(state, statistic, "profiles")
+        figure = noise_figure(along_orbit(scenes, state.granule, workspace.profiles), monthly, band)
+        return replace(figure, notes=[*figure.notes, *notes], simulated=state.simulated())

@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from caliop.instrument import CHANNEL_NAMES, MISSION_EVENTS, PERIODS
-from caliop.noise.record import BAND_DEGREES
+from caliop.noise.record import BAND_DEGREES, running_mean
 from caliop_app.plots.chart import (
     Area,
     Axis,
     Chart,
     Figure,
     Limits,
+    Line,
     Mark,
     Points,
     Rules,
@@ -40,7 +41,9 @@ def calibration_figure(
 ) -> Figure:
     """`record` is from `join_versions`, and `steps` from `find_steps`."""
     days = record.time.values[record.profiles.any(["channel", "period", "latitude"]).values]
-    x = Axis("Date (UTC)", (days[0] - _DAY, days[-1] + _DAY), "date", "date", visible=False)
+    record = record.assign(running_mean=running_mean(record))
+    margin = _DAY + (days[-1] - days[0]) / 50
+    x = Axis("Date (UTC)", (days[0] - margin, days[-1] + margin), "date", "date", visible=False)
     view = x.shown(zoom or {})
     steps = steps[steps.period.isin(periods)]
     channels, bands = record.channel.values.tolist(), record.latitude.values[::-1]
@@ -56,10 +59,10 @@ def calibration_figure(
             panels[f"{channel} {band:g}"] = _band(series.sel(latitude=band), events, own_x, y, view)
     rows = [[f"{channel} {band:g}" for channel in channels] for band in bands]
     return Figure(
-        f"Clear air over the molecular model, α: {months_text(record)}",
+        f"Calibration factor α, {months_text(record)}",
         panels,
         [[f"events {channel}" for channel in channels], *rows],
-        heights=[0.8, 1, 1, 1, 1, 1, 1.4],
+        heights=[0.85, 1, 1, 1, 1, 1, 1.4],
         notes=_step_notes(steps),
         data={"alpha": record, "steps": steps.rename_axis("step").to_xarray()},
     )
@@ -99,12 +102,14 @@ def _event_strip(series: xr.Dataset, events: _Events, x: Axis, view: Limits) -> 
             Text(at[~late], row[~late], [f"  {name}" for name in names[~late]], colour, "left"),
             Text(at[late], row[late], [f"{name}  " for name in names[late]], colour, "right"),
         ]
-    marks += [Points([], [], period, period.capitalize()) for period in series.period.values]
-    marks.append(Area([], [], "muted", "± standard error", 0.25))
+    unseen = dates[:1], [-1]  # These marks are for the legend alone.
+    marks += [Points(*unseen, name, name.capitalize(), size=7) for name in series.period.values]
+    marks.append(Area(*unseen, "muted", "± standard error", 0.25))
+    marks.append(Line(*unseen, "muted", f"{series.running_mean.days}-day mean", width=2))
     title = CHANNEL_NAMES[series.channel.item()]
     if not series.profiles.any():
         title += ": no profile has an α"
-    return Chart(x, Axis("", (0, 1), visible=False), marks, title, legend="above")
+    return Chart(x, Axis("", (0, 1), ticks={}, visible=False), marks, title, legend="above")
 
 
 def _band(series: xr.Dataset, events: _Events, x: Axis, y: Axis, view: Limits) -> Chart:
@@ -112,6 +117,7 @@ def _band(series: xr.Dataset, events: _Events, x: Axis, y: Axis, view: Limits) -
     in_view = (numbers(time) >= view[0]) & (numbers(time) <= view[1])
     errors: list[Mark] = []
     means: list[Mark] = []
+    lines: list[Mark] = []
     for period in series.period.values:
         one = series.sel(period=period)
         alpha, error, count = one.alpha.values, one.standard_error.values, one.profiles.values
@@ -123,15 +129,16 @@ def _band(series: xr.Dataset, events: _Events, x: Axis, y: Axis, view: Limits) -
             for i in near
         ]
         errors.append(_error_band(time, alpha, error, period))
+        lines.append(Line(time, one.running_mean.values, period, width=1.8))
         means += [
-            Points(time[known], alpha[known], period, size=2.2, alpha=0.8),
+            Points(time[known], alpha[known], period, size=2, alpha=0.4),
             Points(time[near], alpha[near], period, size=4.5, notes=notes),
         ]
     rules = [Rules("x", _dates(texts), colour, width=1.3) for colour, texts in events.items()]
     reference = Rules("y", _REFERENCES[series.channel.item()], "ink", dash="dotted")
     south = series.latitude.item() - BAND_DEGREES / 2
     y = replace(y, label=f"α, {band_text((south, south + BAND_DEGREES))}")
-    return Chart(x, y, [*errors, *means, reference, *rules], legend=None)
+    return Chart(x, y, [*errors, *means, reference, *lines, *rules], legend=None)
 
 
 def _error_band(time: np.ndarray, mean: np.ndarray, error: np.ndarray, colour: str) -> Area:

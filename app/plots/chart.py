@@ -216,6 +216,6 @@ def span(
         flat = np.log10(flat[flat > 0])
     if not flat.size:
         return empty
-    margin = pad * np.ptp(flat) or 0.5
+    margin = pad * np.ptp(flat) if np.ptp(flat) else 0.5
     low, high = float(flat.min() - margin), float(flat.max() + margin)
     return (10**low, 10**high) if log else (low, high)

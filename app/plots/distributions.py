@@ -62,7 +62,9 @@ def _period(pdf: xr.Dataset, x: Axis, y: Axis, double: bool) -> Chart:
             dash="dashed",
         ),
         Rules("x", threshold, "accent", width=2, dash="solid"),
-        Line([], [], "accent", f"Threshold, {scientific(pdf.threshold.item())}", width=2),
+        Line(
+            [np.nan], [np.nan], "accent", f"Threshold, {scientific(pdf.threshold.item())}", width=2
+        ),
     ]
     fitted = f"σ = {' and '.join(map(scientific, sigmas))} {UNITS}"
     summary = f"{total:,} values, {fitted if lines.size else 'too few for a fit'}"

@@ -1,7 +1,5 @@
 """Maps of mean σ and μ, day beside night (Wu et al. 2011, Figs 4 and 5)."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -10,7 +8,7 @@ from caliop.instrument import CHANNEL_NAMES, PERIODS
 from caliop.noise.maps import zonal_means
 from caliop_app.plots import world
 from caliop_app.plots.chart import Axis, Chart, Figure, Image, Line, Mark, Scale, span
-from caliop_app.plots.style import DIVERGING, SEQUENTIAL, UNITS, months_text
+from caliop_app.plots.style import DIVERGING, SEQUENTIAL, UNITS, log_axis, months_text
 
 _SYMBOLS = {"sigma": "σ", "mu": "μ"}
 _HALVES = {"day": "by day (ascending)", "night": "by night (descending)"}
@@ -36,14 +34,14 @@ def maps_figure(maps: xr.Dataset, *, same_scale: bool = False) -> Figure:
 
 
 def _scale(field: xr.DataArray) -> Scale:
-    """It spans all but the few most extreme cells."""
+    """It spans all but the most extreme cells, and is logarithmic for σ of both periods."""
     label, values = f"{_SYMBOLS[str(field.name)]}, {UNITS}", field.values[field.notnull().values]
     if field.name == "mu":
-        reach = float(np.quantile(np.abs(values), 0.98)) if values.any() else 1e-5
+        reach = float(np.quantile(np.abs(values), 0.995)) if values.any() else 1e-5
         return Scale(label, (-reach, reach), DIVERGING)
-    usual = np.quantile(values, [0.005, 0.995]) if values.size else values
-    low, high = span(usual, log=True, pad=0, empty=(1e-5, 1e-3))
-    return Scale(label, (low, high), SEQUENTIAL, log=high > 10 * low)
+    usual = np.quantile(values, [0.02, 0.995]) if values.size else values
+    limits = span(usual, log=True, pad=0, empty=(1e-5, 1e-3))
+    return Scale(label, limits, SEQUENTIAL, log="period" in field.dims)
 
 
 def _map(field: xr.DataArray, scale: Scale) -> Chart:
@@ -67,7 +65,7 @@ def _zonal(means: xr.DataArray) -> Chart:
     symbol = _SYMBOLS[str(means.name)]
     y = Axis(f"{symbol}, {UNITS}", span(means, 0) if means.any() else (-1e-5, 1e-5))
     if means.name == "sigma":
-        y = replace(y, limits=span(means, log=True, pad=0.1, empty=(1e-5, 1e-3)), kind="log")
+        y = log_axis(y.label, span(means, log=True, pad=0.1, empty=(1e-5, 1e-3)))
     marks = [
         Line(means.latitude.values, means.sel(period=name).values, name, name.capitalize(), 2)
         for name in PERIODS

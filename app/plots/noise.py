@@ -20,9 +20,10 @@ from caliop_app.plots.chart import (
     Track,
     span,
 )
-from caliop_app.plots.style import UNITS, scientific
+from caliop_app.plots.style import UNITS, log_axis, scientific
 
 _GAP = 10  # seconds without a profile that break the track
+_LAYER = "A layer above 19 km inflates σ here"
 _NO_SIGMA = (1e-5, 1e-3)
 _HALF_MONTH = np.timedelta64(15, "D")
 
@@ -36,8 +37,8 @@ def noise_figure(orbit: xr.Dataset, monthly: xr.Dataset, band: str) -> Figure:
     for channel in CHANNELS:
         panels[f"orbit {channel}"] = _strip(orbit, channel, track)
         panels[f"monthly {channel}"] = _monthly(monthly.sel(channel=channel), band)
-    beside = ("track", "track", "medians")
-    mosaic = [[f"orbit {c}", f"orbit {c}", name] for c, name in zip(CHANNELS, beside, strict=True)]
+    beside = ("medians", "track", "track")
+    mosaic = [[f"orbit {c}"] * 2 + [name] * 2 for c, name in zip(CHANNELS, beside, strict=True)]
     notes = []
     if (share := np.diff(seconds).clip(max=_GAP).sum() / ORBIT_SECONDS) < 0.95:
         notes.append(f"The workspace holds {100 * share:.0f} % of this orbit.")
@@ -46,8 +47,9 @@ def noise_figure(orbit: xr.Dataset, monthly: xr.Dataset, band: str) -> Figure:
     return Figure(
         f"Noise along the orbit of {pd.Timestamp(start):%Y-%m-%d %H:%M} UTC, and month by month",
         panels,
-        [*mosaic, [f"monthly {channel}" for channel in CHANNELS]],
-        heights=[1.15, 1, 1.45, 1.75],
+        [*mosaic, [f"monthly {CHANNELS[column]}" for column in (0, 1, 1, 2)]],
+        widths=[4, 3, 1, 4],
+        heights=[1, 1, 1.55, 1.75],
         notes=notes,
         data={"orbit": orbit, "monthly": monthly},
     )
@@ -56,20 +58,21 @@ def noise_figure(orbit: xr.Dataset, monthly: xr.Dataset, band: str) -> Figure:
 def _strip(orbit: xr.Dataset, channel: str, track: Track) -> Chart:
     seconds, sigma = track.seconds, orbit.sigma.sel(channel=channel).values
     night, layer = orbit.is_night.values, orbit.stratospheric_layer.values
-    limits, along = span(sigma, log=True, empty=_NO_SIGMA), span(seconds, pad=0.002)
+    limits, along = span(sigma, log=True, pad=0.1, empty=_NO_SIGMA), span(seconds, pad=0.002)
     left, right = _passes(seconds[orbit.anomaly.values])
     bottom, top = (np.full(left.size, limit) for limit in limits)
     marks: list[Mark] = [
-        Boxes(left, right, bottom, top, "accent", "South Atlantic Anomaly", alpha=0.13),
+        Boxes(left, right, bottom, top, "accent", alpha=0.13),
         Points(seconds[~night], sigma[~night], "day", size=2, alpha=0.7),
         Points(seconds[night], sigma[night], "night", size=2, alpha=0.7),
-        Points(seconds[layer], sigma[layer], "third", "Layer above 19 km" * int(layer.any()), 3),
+        Points(seconds[layer], sigma[layer], "third", notes=[_LAYER] * layer.sum()),
+        Text((left + right) / 2, top**0.88 * bottom**0.12, ["Anomaly"] * left.size, "accent"),
         _why_empty(sigma, np.mean(along), "These granules lack this channel"),
     ]
     is_last = channel == CHANNELS[-1]
     return Chart(
         Axis("Time (UTC) and position", along, link="orbit", ticks=track, visible=is_last),
-        Axis(f"σ, {UNITS}", limits, "log"),
+        log_axis(f"σ, {UNITS}", limits),
         marks,
         CHANNEL_NAMES[channel],
         legend=None,
@@ -140,8 +143,8 @@ def _monthly(monthly: xr.Dataset, band: str) -> Chart:
         ]
     marks.append(_why_empty(monthly.sigma.values, time[time.size // 2], "No such profiles"))
     return Chart(
-        Axis("Month", (time[0] - 2 * _HALF_MONTH, time[-1] + 2 * _HALF_MONTH), "date", "date"),
-        Axis(f"Mean σ, {UNITS}", span(monthly.sigma, log=True, pad=0.1, empty=_NO_SIGMA), "log"),
+        Axis("Month", (time[0] - 4 * _HALF_MONTH, time[-1] + 4 * _HALF_MONTH), "date", "date"),
+        log_axis(f"Mean σ, {UNITS}", span(monthly.sigma, log=True, pad=0.15, empty=_NO_SIGMA)),
         marks,
         f"{CHANNEL_NAMES[monthly.channel.item()]}, {band}",
         legend="above",

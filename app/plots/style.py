@@ -5,7 +5,7 @@ import numpy as np
 import xarray as xr
 from bokeh import palettes
 
-from caliop_app.plots.chart import Scale
+from caliop_app.plots.chart import Axis, Limits, Scale
 
 UNITS = "km⁻¹ sr⁻¹"
 
@@ -64,6 +64,16 @@ def scientific(value: float, digits: int = 2) -> str:
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     power = str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
     return f"{float(mantissa):g}×10{power}".replace("-", "−")
+
+
+def log_axis(label: str, limits: Limits) -> Axis:
+    """With ticks between the decades if it spans too few of them."""
+    for steps in ([1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7], np.arange(1, 10, 0.5)):
+        ticks = np.outer(10.0 ** np.arange(-12, 12), steps).ravel()
+        ticks = ticks[(ticks >= limits[0]) & (ticks <= limits[1])]
+        if ticks.size >= 3:
+            break
+    return Axis(label, limits, "log", ticks={tick: scientific(tick) for tick in ticks.tolist()})
 
 
 def latitude_text(degrees: float, decimals: int = 0) -> str:
