@@ -42,7 +42,7 @@ def estimate_noise(
 
     b (sr⁻¹) is fitted, day and night apart, to differences between neighbouring profiles above the
     first Δβ that exceeds `feature_sigmas` and `feature_floor`. It is `nominal_photon_factor` where
-    there are fewer than `min_differences`, or photons make under `min_photon_share` of the variance.
+    there are under `min_differences`, or photons make under `min_photon_share` of the variance.
     a = 0.54 km·σ² − b·⟨molecular⟩, and at least `min_background_share` of the first term. At night
     it is a mean over `night_seconds`; by day, at least the median over `day_seconds`.
 
