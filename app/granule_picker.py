@@ -62,7 +62,8 @@ def granule_picker(state: State) -> list[Viewable]:
     after = arrow("chevron_right", "Next granule", 1)
     keys = ["granule", "period", "version"]
     listed = pmui.Select(label="Granule (UTC)", **controls.SMALL)
-    date = pmui.DatePicker(label="Date", **controls.SMALL | {"margin": (7, 4, 7, 12)})
+    icon = {"& svg": {"color": "text.secondary"}}
+    date = pmui.DatePicker(label="Date", sx=icon, **controls.SMALL | {"margin": (7, 4, 7, 12)})
     period = controls.button_group(options=dict(state.param.period.names))
     return [
         controls.version(state),

@@ -106,7 +106,7 @@ class Tab:
 
     def choose(self, label, option):
         self.page.get_by_role("combobox", name=label).click()
-        self.page.get_by_role("option", name=option, exact=True).click()
+        self.page.get_by_role("menuitem", name=option, exact=True).click()
         self.page.get_by_role("listbox").wait_for(state="detached")
         return self.settle()
 

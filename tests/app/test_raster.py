@@ -25,8 +25,8 @@ def test_every_pixel_shows_its_own_altitude_on_the_uneven_grid(bottom, depth, he
     window = Window(START, (0, 2), (bottom, bottom + depth), 4, height)
     pixels = window.mean(curtain(np.tile(ALTITUDE, (3, 1)), [0, 1, 2]), 1)
     middles = bottom + (np.arange(height) + 0.5) * depth / height
-    local = np.interp(-middles, -ALTITUDE, THICKNESS)
-    assert (np.abs(pixels[:, 0] - middles) <= 0.7 * local + depth / height).all()
+    level = np.searchsorted(-grid.edges(ALTITUDE, THICKNESS), -middles) - 1
+    assert (np.abs(pixels[:, 0] - middles) <= THICKNESS[level] / 2 + depth / height).all()
 
 
 def test_a_pixel_is_the_mean_of_its_profiles_without_fill():

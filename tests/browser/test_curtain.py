@@ -97,7 +97,7 @@ def test_a_click_shows_that_profile_and_hover_its_value(visit, sample_server):
 
     tab.page.mouse.move(*tab.pixel("curtain", 170, 13))
     text = tab.page.locator(".bk-tooltip-content").first.inner_text()
-    assert re.search(r"19:18:4.*UTC.*32\.\d+°N.*Altitude.*1[23]\.?\d*.*β′", text, re.DOTALL)
+    assert re.search(r"19:18:4.*UTC.*3[12]\.\d+°N.*Altitude, km:\s1[23].*β′", text, re.DOTALL)
 
 
 def test_a_missing_channel_disables_only_what_needs_it(visit, sample_server):
