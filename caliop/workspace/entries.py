@@ -72,8 +72,8 @@ def describe(profiles: xr.Dataset, name: str, file: Path, path: Path | None) -> 
         rank=(*_completeness(profiles), time.size, -start),
     )
     dates, day = np.unique(profiles.time.values.astype("datetime64[D]"), return_inverse=True)
-    counts = np.bincount(2 * day + is_night, minlength=2 * dates.size).reshape(-1, 2).tolist()
-    return Draft(entry, [(str(date), *count) for date, count in zip(dates, counts, strict=True)])
+    counts = np.bincount(2 * day + is_night, minlength=2 * dates.size).tolist()
+    return Draft(entry, list(zip(map(str, dates), counts[::2], counts[1::2], strict=True)))
 
 
 def times_of(profiles: xr.Dataset) -> np.ndarray:

@@ -59,9 +59,10 @@ def read_profiles(path: Path, variables: Collection[str] | None = None) -> xr.Da
     """All coordinates, and all data variables or those of `variables` that the file has."""
     try:
         with h5py.File(path, locking=False) as file:
-            stored = {name: array for name, array in file.items() if not _is_bare(array)}
+            arrays = dict(file.items())
+            stored = {name: array for name, array in arrays.items() if not _is_bare(array)}
             data = [name for name, array in stored.items() if "coordinates" in array.attrs]
-            scales = {array.id: name for name, array in file.items() if array.is_scale}
+            scales = {array.id: name for name, array in arrays.items() if array.is_scale}
             return xr.Dataset(
                 {
                     name: _decoded(stored[name], scales)

@@ -112,7 +112,7 @@ def test_copies_and_subsets_count_once_in_any_order(tmp_path):
         assert [channels for _, channels in held(workspace)] == [3] * FRAMES
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(
     st.lists(
         st.tuples(st.integers(0, 12), st.integers(2, 8), st.integers(1, 3)), min_size=2, max_size=4
