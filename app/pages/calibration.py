@@ -24,8 +24,8 @@ class CalibrationPage(Page):
     method = """
         α scales the molecular model to the clear air of a 5 km profile. Values of |α| over 5
         (over 10 at 1064 nm) and profiles with a layer above 19 km are left out. Dotted lines mark
-        α = 1 and, at 1064 nm, the paper's α = 2. Zoom in to under 200 days to read single days;
-        scroll out to see the few that lie beyond the axis.
+        α = 1 and, at 1064 nm, the paper's α = 2. Zoom in to under 200 days to read single days,
+        among them the few that lie beyond the axis.
 
         A step is marked where the 45 days after a date differ from the 45 before by over 3 % and
         five standard errors, in the bands taken together and apart from any steady drift.

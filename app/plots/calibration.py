@@ -27,7 +27,7 @@ from caliop_app.plots.style import band_text, months_text
 
 _REFERENCES = {"532": [1.0], "1064": [1.0, 2.0]}
 _DAY = np.timedelta64(24, "h")
-_HOVER_DAYS = 200  # With more in view, a point is too small to aim at.
+_MOST_SINGLE_DAYS = 200
 _MOST_STEP_NOTES = 3
 _Events = Mapping[str, Mapping[np.datetime64, str]]
 """Texts by date, for each colour."""
@@ -51,8 +51,7 @@ def calibration_figure(
     for channel in channels:
         series = record.sel(channel=channel, period=list(periods))
         events = _events(record, steps[steps.channel == channel])
-        y = Axis("α", _limits(series.alpha.values, channel), link=f"alpha-{channel}")
-        y = replace(y, bounds=span(series.alpha, y.limits, pad=0))
+        y = Axis("α", _limits(series, view))
         panels[f"events {channel}"] = _event_strip(series, events, x, view)
         for band in bands:
             own_x = replace(x, visible=bool(band == bands[-1]))
@@ -68,10 +67,20 @@ def calibration_figure(
     )
 
 
-def _limits(alpha: np.ndarray, channel: str) -> Limits:
-    known = alpha[np.isfinite(alpha)]
-    usual = np.quantile(known, [0.01, 0.99]) if known.size else known
-    return span(usual, _REFERENCES[channel], [0.9, 1.1], pad=0.12)
+def _single_days(series: xr.Dataset, view: Limits) -> np.ndarray:
+    """The days in view, if they are few enough to be told apart."""
+    time = numbers(series.time.values)
+    in_view = (time >= view[0]) & (time <= view[1])
+    return in_view & (in_view.sum() <= _MOST_SINGLE_DAYS)
+
+
+def _limits(series: xr.Dataset, view: Limits) -> Limits:
+    """They hold every one of single days, and 98 % of a longer record."""
+    single, alpha = _single_days(series, view), series.alpha.values
+    shown = alpha[single]
+    if not single.any() and series.profiles.any():
+        shown = np.nanquantile(alpha, [0.01, 0.99])
+    return span(shown, _REFERENCES[series.channel.item()], [0.9, 1.1], pad=0.1)
 
 
 def _events(record: xr.Dataset, steps: pd.DataFrame) -> _Events:
@@ -113,8 +122,7 @@ def _event_strip(series: xr.Dataset, events: _Events, x: Axis, view: Limits) -> 
 
 
 def _band(series: xr.Dataset, events: _Events, x: Axis, y: Axis, view: Limits) -> Chart:
-    time = series.time.values
-    in_view = (numbers(time) >= view[0]) & (numbers(time) <= view[1])
+    time, single = series.time.values, _single_days(series, view)
     errors: list[Mark] = []
     means: list[Mark] = []
     lines: list[Mark] = []
@@ -122,7 +130,7 @@ def _band(series: xr.Dataset, events: _Events, x: Axis, y: Axis, view: Limits) -
         one = series.sel(period=period)
         alpha, error, count = one.alpha.values, one.standard_error.values, one.profiles.values
         known = count > 0
-        near = np.flatnonzero(known & in_view & (in_view.sum() <= _HOVER_DAYS))
+        near = np.flatnonzero(known & single)
         notes = [
             f"{time[i].astype('datetime64[D]')}, {period}: α = {alpha[i]:.3f}"
             + (f" ± {error[i]:.3f}, {count[i]:,} profiles" if count[i] > 1 else ", one profile")

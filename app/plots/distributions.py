@@ -102,7 +102,7 @@ def _difference(pdf: xr.Dataset, x: Axis) -> Chart:
     marks: list[Mark] = [
         _daytime_noise(pdf),
         Rules("y", [0], "ink", dash="solid"),
-        Line(at.repeat(3), ends.ravel(), "muted", "± counting error", width=1),
+        Line(at.repeat(3), ends.ravel(), "muted", "± counting error" if at.size else "", width=1),
         Points(at, percent, "ink", size=6, notes=notes),
         Text([np.sqrt(np.prod(x.limits))], [15], [why]),
     ]

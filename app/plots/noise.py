@@ -36,7 +36,7 @@ def noise_figure(orbit: xr.Dataset, monthly: xr.Dataset, band: str) -> Figure:
     panels: dict[str, Chart | Table] = {"track": _map(orbit, seconds), "medians": _medians(orbit)}
     for channel in CHANNELS:
         panels[f"orbit {channel}"] = _strip(orbit, channel, track)
-        panels[f"monthly {channel}"] = _monthly(monthly.sel(channel=channel), band)
+        panels[f"monthly {channel}"] = _monthly(monthly.sel(channel=channel))
     beside = ("medians", "track", "track")
     mosaic = [[f"orbit {c}"] * 2 + [name] * 2 for c, name in zip(CHANNELS, beside, strict=True)]
     notes = []
@@ -45,7 +45,7 @@ def noise_figure(orbit: xr.Dataset, monthly: xr.Dataset, band: str) -> Figure:
     if monthly.trend.isnull().all():
         notes.append("A trend needs 24 months.")
     return Figure(
-        f"Noise along the orbit of {pd.Timestamp(start):%Y-%m-%d %H:%M} UTC, and month by month",
+        f"Noise along the orbit of {pd.Timestamp(start):%Y-%m-%d %H:%M} UTC, and monthly at {band}",
         panels,
         [*mosaic, [f"monthly {CHANNELS[column]}" for column in (0, 1, 1, 2)]],
         widths=[4, 3, 1, 4],
@@ -112,8 +112,8 @@ def _medians(orbit: xr.Dataset) -> Table:
     return Table(table, f"Median σ on this orbit, {UNITS}")
 
 
-def _monthly(monthly: xr.Dataset, band: str) -> Chart:
-    time = monthly.time.values + _HALF_MONTH
+def _monthly(monthly: xr.Dataset) -> Chart:
+    time, name = monthly.time.values + _HALF_MONTH, CHANNEL_NAMES[monthly.channel.item()]
     marks: list[Mark] = []
     for period in PERIODS:
         one = monthly.sel(period=period)
@@ -131,11 +131,10 @@ def _monthly(monthly: xr.Dataset, band: str) -> Chart:
         ]
         label = period.capitalize()
         if one.trend.notnull():
-            percent = 100 / np.nanmean(sigma)
-            label += (
-                f" {percent * one.trend.item():+.1f} ± {percent * one.trend_error.item():.1f} %/yr"
+            slope, error = (
+                100 * x.item() / np.nanmean(sigma) for x in (one.trend, one.trend_error)
             )
-        label = label.replace("-", "−")
+            label += f" {slope:+.1f} ± {error:.1f}".replace("-", "−")
         marks += [
             Line(time, sigma, period, width=1, alpha=0.4),
             Points(time, sigma, period, label, size=5, notes=notes),
@@ -143,9 +142,9 @@ def _monthly(monthly: xr.Dataset, band: str) -> Chart:
         ]
     marks.append(_why_empty(monthly.sigma.values, time[time.size // 2], "No such profiles"))
     return Chart(
-        Axis("Month", (time[0] - 4 * _HALF_MONTH, time[-1] + 4 * _HALF_MONTH), "date", "date"),
+        Axis("Month", (time[0] - 4 * _HALF_MONTH, time[-1] + 4 * _HALF_MONTH), "date", "month"),
         log_axis(f"Mean σ, {UNITS}", span(monthly.sigma, log=True, pad=0.15, empty=_NO_SIGMA)),
         marks,
-        f"{CHANNEL_NAMES[monthly.channel.item()]}, {band}",
+        f"{name}, trend in %/yr" if monthly.trend.notnull().any() else name,
         legend="above",
     )

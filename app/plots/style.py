@@ -73,7 +73,8 @@ def log_axis(label: str, limits: Limits) -> Axis:
         ticks = ticks[(ticks >= limits[0]) & (ticks <= limits[1])]
         if ticks.size >= 3:
             break
-    return Axis(label, limits, "log", ticks={tick: scientific(tick) for tick in ticks.tolist()})
+    texts = {tick: scientific(tick).removeprefix("1×") for tick in ticks.tolist()}
+    return Axis(label, limits, "log", ticks=texts)
 
 
 def latitude_text(degrees: float, decimals: int = 0) -> str:

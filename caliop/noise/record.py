@@ -98,14 +98,10 @@ def join_versions(records: list[xr.Dataset]) -> xr.Dataset:
 
 
 def running_mean(record: xr.Dataset, days: int = 21) -> xr.DataArray:
-    """Mean α of all profiles within a centred window, where one lies within three days."""
-
-    def summed(values: xr.DataArray, size: int) -> xr.DataArray:
-        return values.rolling(time=size, center=True, min_periods=1).sum()
-
-    count = summed(record.profiles, days).where(summed(record.profiles, 7) > 0)
-    mean = summed(record.alpha.fillna(0) * record.profiles, days) / count
-    return mean.assign_attrs(long_name=f"{days}-day mean α", days=days)
+    """The mean of daily α within a centred window, where a day within three has one."""
+    mean = record.alpha.rolling(time=days, center=True, min_periods=1).mean()
+    near = record.alpha.rolling(time=7, center=True, min_periods=1).count() > 0
+    return mean.where(near).assign_attrs(long_name=f"{days}-day mean α", days=days)
 
 
 def _span(months: list[str]) -> np.ndarray:
