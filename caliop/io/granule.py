@@ -41,8 +41,8 @@ def read_product(path: str | os.PathLike[str]) -> xr.Dataset:
             return read(container)
     if level2_names.FLAGS in container:
         shape = container[level2_names.FLAGS].shape
-        is_mask = shape[0] == level2_mask.RECORD or shape[-1] > MOST_SLOTS
-        return level2_mask.read_mask(container) if is_mask else read_layers(container)
+        has_slots = len(shape) == 2 and shape[0] != level2_mask.RECORD and shape[1] <= MOST_SLOTS
+        return read_layers(container) if has_slots else level2_mask.read_mask(container)
     if times.UTC_TIME not in container and times.TAI_TIME not in container:
         raise container.source.error("is not a CALIOP granule or a CPL flight")
     if any(sds in container for sds in level2_profiles.KNOWN_BY):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from caliop.io import flags
 from caliop.io.flags import FeatureType
@@ -39,7 +40,7 @@ FLAGS = np.where(
 
 # Ice clouds that touch are one layer, and so are water clouds. Each aerosol is its own.
 _GROUP = np.where(IS_CLOUD, len(Kind) + _PHASE, np.arange(len(Kind))).astype(np.int8)
-_LEAST_BINS = 3
+_LEAST_BINS, _LEAST_GAP = 3, 7
 
 
 class Found(NamedTuple):
@@ -60,6 +61,11 @@ def find(kind: np.ndarray, seen: np.ndarray) -> Found:
     middle = kind[runs.profile, (runs.first + runs.stop - 1) // 2]
     kept = (runs.stop - runs.first >= _LEAST_BINS) | np.isin(middle, WATER)
     return Found(runs.select(kept), middle[kept])
+
+
+def closed(seen: np.ndarray) -> np.ndarray:
+    """Without the narrow gaps that would split a layer."""
+    return seen | ndimage.binary_closing(seen, np.ones((1, _LEAST_GAP)))
 
 
 def is_lowest(runs: Runs, profiles: int) -> np.ndarray:

@@ -100,7 +100,7 @@ def _observe(scene: Scene, track: xr.Dataset, settings: products.Conditions) -> 
         "molecular_backscatter": (("wavelength", "altitude"), molecular),
     }
     particles = green * lidar.particle_share(optics, air)
-    seen = particles > _SIGMAS * noise(np.maximum(green - particles, 0))
+    seen = features.closed(particles > _SIGMAS * noise(np.maximum(green - particles, 0)))
     return backscatter, _level2(optics, seen & (scene.surface.elevation[:, None] < _EDGES[1:]))
 
 

@@ -25,7 +25,8 @@ from caliop.simulate.scene import Scene
 
 _SHOTS = {1: 1, 2: 3, 3: 15, 4: 60, 5: 240}  # by the code of `averaging`
 _BLOCK_SHOTS = 1200
-_SIGMAS = 2.5
+# By the shots averaged. Coarser searches look for thicker layers, which stand out of more noise.
+_SIGMAS = {1: 2.5, 3: 2.5, 15: 1.5, 60: 1.0, 240: 0.8}
 _LEAST_RATIO = 0.15  # of particles to air: the molecular model is not known better
 _CLEARED_BELOW = 4.0  # km: broken cloud is taken out before averaging to 5 km
 _LEAST_TRANSMITTANCE = 0.004  # two-way, for the ground to be seen
@@ -130,9 +131,10 @@ def _detect(truth: _Truth, altitude: np.ndarray) -> dict[int, Found]:
         air, exposure = _mean(truth.clear_air, shots), shots / SHOTS_PER_FRAME
         variance = _mean(truth.background, shots)[:, None] + photons.PHOTON_NOISE * air
         noise = np.sqrt(variance / (exposure * grid.bin_thickness(altitude)))
-        seen = _mean(left, shots) > _SIGMAS * noise + _LEAST_RATIO * air
-        strongest = left.reshape(-1, shots, grid.BINS).argmax(axis=1)[:, None]
-        kind = np.take_along_axis(truth.kind.reshape(-1, shots, grid.BINS), strongest, 1)[:, 0]
+        mean = _mean(left, shots)
+        seen = mean > _SIGMAS[shots] * noise + _LEAST_RATIO * air
+        seen = features.closed(seen) & (mean > 0)
+        kind = _prevailing(truth.kind, left, shots)
         found[code] = features.find(kind, seen & (shots >= grid.SHOTS_AVERAGED))
         cells = found[code].cells(seen.shape).repeat(shots, axis=0)
         if shots == 1:
@@ -142,6 +144,14 @@ def _detect(truth: _Truth, altitude: np.ndarray) -> dict[int, Found]:
         elif shots >= SHOTS_PER_FRAME:
             left = left * (cells == 0)
     return found
+
+
+def _prevailing(kind: np.ndarray, signal: np.ndarray, shots: int) -> np.ndarray:
+    """The strongest cloud among some shots if clouds give most of the signal, else aerosol."""
+    kind, signal = (values.reshape(-1, shots, grid.BINS) for values in (kind, signal))
+    signed = np.where(features.IS_CLOUD[kind], signal, -signal)
+    strongest = (signed * np.sign(signed.sum(axis=1, keepdims=True))).argmax(axis=1, keepdims=True)
+    return np.take_along_axis(kind, strongest, axis=1)[:, 0]
 
 
 def _is_opaque(truth: _Truth, shots: int) -> np.ndarray:

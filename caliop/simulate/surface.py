@@ -70,7 +70,7 @@ def surface(
 
     patchy = fields.along("ground", 200, 5)
     dryness = is_land * regions(longitude, latitude, *_DESERTS, edge=2)
-    snow_line = 62 + 16 * summer - 3 * elevation + 1.5 * patchy
+    snow_line = 62 + 16 * summer - 2.4 * elevation + 1.5 * patchy
     sea_ice = (latitude > 75 + 4 * summer + patchy) | (latitude < -65 + 5 * summer + patchy)
     kind = np.select(
         [

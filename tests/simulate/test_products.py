@@ -76,12 +76,20 @@ def test_noise_follows_the_sun_the_ground_and_the_anomaly():
     assert anomaly[2] == pytest.approx(quiet[2], rel=0.1)
 
 
-@pytest.mark.parametrize("period", ["day", "night"])
-def test_direct_profiles_match_aggregated_shots(period):
-    aggregated = caliop.aggregate(simulate.level1(**CLOUDY, period=period))
-    direct = simulate.profiles(aggregated.time.values, seed=CLOUDY["seed"], period=period)
+def both_ways(shots, **conditions):
+    aggregated = caliop.aggregate(simulate.level1(**CLOUDY | {"shots": shots}, **conditions))
+    direct = simulate.profiles(aggregated.time.values, seed=CLOUDY["seed"], **conditions)
     assert direct.sizes == aggregated.sizes
-    np.testing.assert_allclose(sigma(direct), sigma(aggregated), rtol=0.1)
+    return direct, aggregated
+
+
+@pytest.mark.parametrize("period", ["day", "night"])
+def test_direct_profiles_have_the_noise_of_aggregated_shots(period):
+    np.testing.assert_allclose(*map(sigma, both_ways(1500, period=period)), rtol=0.1)
+
+
+def test_direct_profiles_have_the_signal_of_aggregated_shots():
+    direct, aggregated = both_ways(4500, noise=False)
     for levels in (slice(40, 96), slice(96, 183)):
         ours, theirs = (p.backscatter[..., levels].values for p in (direct, aggregated))
         np.testing.assert_allclose(ours.mean((1, 2)), theirs.mean((1, 2)), rtol=0.03)
