@@ -20,8 +20,8 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from dashboard import Server, Tab, launch_chromium
 
 _MOVE = """(slider, [stop, name]) => new Promise(done => {
-    const plot = Bokeh.documents[0].get_model_by_name(name), view = Bokeh.index.find_one(plot)
-    const source = plot.renderers[0].data_source, start = performance.now()
+    const view = chart(name)
+    const source = view.model.renderers[0].data_source, start = performance.now()
     const painted = () => {
         view.repainted.disconnect(painted)
         requestAnimationFrame(() => done(performance.now() - start))

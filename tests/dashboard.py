@@ -14,7 +14,11 @@ _QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
-_PLOT = "Bokeh.documents[0].get_model_by_name(name)"
+# By their views: the document keeps the models of earlier figures for a while.
+_HELPERS = """
+window.charts = () => [...Bokeh.index.all_views()].filter(view => view.model.type == "Plot")
+window.chart = name => charts().find(view => view.model.name == name)
+"""
 _PATIENCE = 90  # seconds: the first figure of a new installation is compiled
 
 
@@ -65,6 +69,7 @@ class Tab:
         self.url, self.problems = url, []
         self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
         self.page.set_default_timeout(_PATIENCE * 1000)
+        self.page.add_init_script(_HELPERS)
         self.page.on("pageerror", lambda error: self.problems.append(str(error)))
         self.page.on("console", lambda m: m.type == "error" and self.problems.append(m.text))
         self.page.on("request", self._check_host)
@@ -115,28 +120,26 @@ class Tab:
         return self.settle()
 
     def panels(self):
-        return self.page.evaluate(
-            "[...Bokeh.documents[0].all_models].filter(m => m.type == 'Plot').map(m => m.name)"
-        )
+        return self.page.evaluate("charts().map(view => view.model.name)")
 
     def title(self, name):
-        return self.page.evaluate(f"name => {_PLOT}?.title.text ?? ''", name)
+        return self.page.evaluate("name => chart(name)?.model.title.text ?? ''", name)
 
     def limits(self, name, axis="x"):
-        script = f"name => (r => [r.start, r.end])({_PLOT}.{axis}_range)"
+        script = f"name => (r => [r.start, r.end])(chart(name).model.{axis}_range)"
         return self.page.evaluate(script, name)
 
     def pixel(self, name, x, y):
         """Where a point of a chart's data is in the window."""
-        script = f"""([name, x, y]) => {{
-            const view = Bokeh.index.find_one({_PLOT}), box = view.el.getBoundingClientRect()
+        script = """([name, x, y]) => {
+            const view = chart(name), box = view.el.getBoundingClientRect()
             return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
-        }}"""
+        }"""
         return self.page.evaluate(script, [name, x, y])
 
     def picture(self, name):
         """The pixels that a chart has painted."""
-        script = f"name => Bokeh.index.find_one({_PLOT}).canvas_view.primary.canvas.toDataURL()"
+        script = "name => chart(name).canvas_view.primary.canvas.toDataURL()"
         return self.page.evaluate(script, name)
 
     def click(self, name, x, y):

@@ -12,7 +12,7 @@ def filled(tab):
 def mask_share(tab, seconds, km):
     """The share of a box of the mask, as the browser holds it, that is a feature."""
     script = """([seconds, km]) => {
-        const data = Bokeh.documents[0].get_model_by_name("mask").renderers[0].data_source.data
+        const data = chart("mask").model.renderers[0].data_source.data
         const image = data.image[0], [rows, columns] = image.shape
         let found = 0, all = 0
         for (let row = 0; row < rows; row++) for (let column = 0; column < columns; column++) {
