@@ -7,39 +7,13 @@ import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from caliop import Thresholds
+from caliop.detection.stops import BOUND_STOPS, K_STOPS
 from caliop.detection.thresholds import PRESETS
 from caliop_app import controls
 from caliop_app.components import Dial
 from caliop_app.plots.style import UNITS
 from caliop_app.state import State
 
-K_STOPS = [
-    0,
-    1,
-    1.5,
-    2,
-    2.5,
-    3,
-    3.5,
-    4,
-    4.5,
-    5,
-    6,
-    7,
-    8,
-    10,
-    12,
-    14,
-    16,
-    20,
-    25,
-    32,
-    40,
-    60,
-    80,
-    120,
-]
-BOUND_STOPS = [0, 3e-5, 1e-4, 2e-4, 3e-4, 5e-4, 7e-4, 1e-3, 2e-3, 3e-3, 5e-3, 1e-2]
 _KEYS = ["thresholds", "channel", "granule", "period"]
 
 
@@ -75,8 +49,10 @@ def rule(state: State, period: Callable[[], str]) -> list[Viewable]:
 
     kinds = {"Bound is a floor": "floor", "a cap": "cap"}
     return [
-        tied(Dial(stops=K_STOPS, **controls.WIDE), "k", "k by {period}, in σ"),
-        tied(Dial(stops=BOUND_STOPS, **controls.WIDE), "bound", "{kind} by {period}, " + UNITS),
+        tied(Dial(stops=list(K_STOPS), **controls.WIDE), "k", "k by {period}, in σ"),
+        tied(
+            Dial(stops=list(BOUND_STOPS), **controls.WIDE), "bound", "{kind} by {period}, " + UNITS
+        ),
         tied(controls.button_group(options=kinds), "bound_kind", ""),
     ]
 

@@ -57,6 +57,16 @@ _STEPS = (
     CREATE INDEX sources_by_stamp ON sources (size, modified);
     CREATE TABLE failures (path BLOB PRIMARY KEY, cause TEXT NOT NULL, time INTEGER NOT NULL)
     """,
+    """
+    CREATE TABLE presets (
+        name TEXT NOT NULL,
+        revision INTEGER NOT NULL,
+        note TEXT NOT NULL,
+        time INTEGER NOT NULL,
+        toml TEXT NOT NULL,
+        PRIMARY KEY (name, revision)
+    )
+    """,
 )
 FORMAT = len(_STEPS)
 

@@ -103,6 +103,17 @@ def ingest_made(
     return Report(sorted(added), sorted(makers.keys() - added - failed.keys()), failed)
 
 
+def remove_granule(workspace: "Workspace", name: str) -> None:
+    catalog = workspace._catalog
+    with _writing(workspace, None, False):
+        entry = workspace._entry(name)
+        with catalog.database.transaction() as change:
+            catalog.remove(change, entry)
+            catalog.forget_sources(change, entry)
+        with suppress(OSError):
+            entry.file.unlink()
+
+
 def prepare_file(path: Path, incoming: Path) -> Draft:
     """A worker's whole task for one granule."""
     profiles = aggregate(open_granule(path))
@@ -181,6 +192,7 @@ def _writing(workspace: "Workspace", jobs: int | None, progress: bool) -> Iterat
             incoming.mkdir(exist_ok=True)
             yield incoming
             workspace.statistics._update(jobs, progress)
+            workspace.detections._update(jobs, progress)
         finally:
             shutil.rmtree(incoming, ignore_errors=True)
             lock.release()

@@ -2,19 +2,23 @@
 
 import os
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from caliop.detection.thresholds import Thresholds
 from caliop.errors import CaliopError, cause_of
 from caliop.instrument import SHOTS_PER_FRAME
 from caliop.io.granule import open_granule
 from caliop.workspace.catalog import Catalog
+from caliop.workspace.detections import Detections
 from caliop.workspace.entries import Entry, Stamp
 from caliop.workspace.files import read_profiles
-from caliop.workspace.ingest import Report, ingest_files
+from caliop.workspace.ingest import Report, ingest_files, remove_granule
 from caliop.workspace.paths import Paths, absolute
+from caliop.workspace.presets import Presets
 from caliop.workspace.statistics import Statistics
 
 _GRANULES_KEPT = 8  # in memory: 18 MB each at 5 km, and 5 MB each for the track of the shots
@@ -35,6 +39,8 @@ class Workspace:
             raise CaliopError(f"{folder}: cannot be a workspace: {cause}") from error
         self._catalog = Catalog(self.folder)
         self.statistics = Statistics(self.folder, self._catalog)
+        self.detections = Detections(self._catalog, self.statistics)
+        self.presets = Presets(self._catalog)
         # Keyed by the files' stamps, so nothing is served from a file that has been replaced.
         self._profiles = lru_cache(_GRANULES_KEPT)(_read_only_profiles)
         self._shots = lru_cache(_GRANULES_KEPT)(self._open_original)
@@ -49,6 +55,23 @@ class Workspace:
         stops no other. Raises `CaliopError` if `paths` lead to no file at all.
         """
         return ingest_files(self, paths, jobs, progress)
+
+    def remove(self, name: str) -> None:
+        """Take a granule out, and out of every sum. Its original is left alone."""
+        remove_granule(self, name)
+
+    def occurrence(
+        self,
+        thresholds: Thresholds,
+        first: str | None = None,
+        last: str | None = None,
+        **options: Any,
+    ) -> xr.Dataset:
+        """What `detect` finds from month `first` to `last`, by 2° of latitude and by level.
+
+        The result and the options are those of `detections.occurrence`.
+        """
+        return self.detections.occurrence(thresholds, first, last, **options)
 
     @property
     def revision(self) -> int:

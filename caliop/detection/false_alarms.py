@@ -1,0 +1,92 @@
+"""What a rule costs in false alarms, and how sensitive it is (Wu et al. 2011, section 4)."""
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtr
+
+from caliop.detection.occurrence import ALTITUDE, LATITUDE, level_weights
+from caliop.detection.stops import BOUND_STOPS
+from caliop.detection.thresholds import Rule, Thresholds
+from caliop.instrument import PERIODS
+from caliop.noise.cells import ratio
+from caliop.noise.estimate import REFERENCE_THICKNESS
+
+# Air that should be clear: poleward of the highest cirrus, short of polar stratospheric cloud, and
+# below the levels that σ comes from, where a spike raises its own threshold.
+STRATOSPHERE_LEVELS = (ALTITUDE > 17) & (ALTITUDE < 19)
+STRATOSPHERE_BANDS = (abs(LATITUDE) > 36) & (abs(LATITUDE) < 60)
+
+
+def in_stratosphere(sums: np.ndarray, coords: dict[str, object]) -> xr.Dataset:
+    """The stratospheric estimate, from observed and detected levels on (2, …, level)."""
+    seen, detected = sums[:2, ..., STRATOSPHERE_LEVELS].sum(axis=-1)
+    variables = {
+        "stratospheric_false_alarms": (ratio(detected, seen), "false alarms in the stratosphere"),
+        "stratospheric_observed": (seen.astype(np.int64), "levels observed in the stratosphere"),
+    }
+    return xr.Dataset(
+        {
+            name: (tuple(coords), values, {"long_name": long_name, "units": "1"})
+            for name, (values, long_name) in variables.items()
+        },
+        coords,
+    )
+
+
+def gaussian_false_alarms(found: xr.Dataset, thresholds: Thresholds) -> xr.DataArray:
+    """The share of clear levels flagged if the noise were Gaussian, and σ known and at its mean.
+
+    On (channel, period, altitude), for the `mean_sigma` of `Workspace.occurrence`. A level passes
+    with the chance 1 − Φ(threshold / noise). Under the uniform model its noise is σ·√(0.54 km / Δz).
+    """
+    sigma = found.mean_sigma.transpose("channel", "period", "altitude")
+    uniform = thresholds.noise_model == "uniform"
+    noise = sigma.values * (np.sqrt(REFERENCE_THICKNESS / found.thickness.values) if uniform else 1)
+    limits = np.empty_like(noise)
+    for i, j in np.ndindex(limits.shape[:2]):
+        rule = thresholds.rule(sigma.channel.values[i], sigma.period.values[j])
+        limits[i, j] = _limit(rule, sigma.values[i, j])
+    chance = ndtr(-ratio(limits, noise))
+    share = chance_in_runs(np.nan_to_num(chance), thresholds.consecutive)
+    share[np.isnan(chance)] = np.nan
+    attrs = {"long_name": "false alarms in Gaussian noise", "units": "1"}
+    return xr.DataArray(share, sigma.coords, sigma.dims, attrs=attrs)
+
+
+def chance_in_runs(chance: np.ndarray, length: int) -> np.ndarray:
+    """That of lying in a run of `length` or more, for independent levels along the last axis.
+
+    It is Σ Π p over the windows of `length` levels that hold the level, less that over the windows
+    of `length` + 1 that hold it inside.
+    """
+    share = np.zeros_like(chance)
+    for size, sign, offsets in ((length, 1, range(length)), (length + 1, -1, range(1, length))):
+        if size <= chance.shape[-1]:
+            whole = sliding_window_view(chance, size, axis=-1).prod(axis=-1)
+            for offset in offsets:
+                share[..., offset : offset + whole.shape[-1]] += sign * whole
+    return share
+
+
+def same_sensitivity(
+    found: xr.Dataset, thresholds: Thresholds, altitude: tuple[float, float] = (1, 19)
+) -> Thresholds:
+    """One fixed threshold a channel for both periods, at the day's sensitivity (conclusion 7).
+
+    It is the highest that the daytime rule sets within `altitude` at the `mean_sigma` of `found`,
+    raised to the next stop of the bound. A channel without daytime profiles is left as it is.
+    """
+    inside = level_weights(altitude) > 0
+    for channel in found.channel.values.tolist():
+        sigma = found.mean_sigma.sel(channel=channel, period="day").values[inside]
+        if np.isfinite(sigma).any():
+            limit = float(_limit(thresholds.rule(channel, "day"), np.nanmax(sigma)))
+            floor = next((stop for stop in BOUND_STOPS if stop >= limit), limit)
+            for period in PERIODS:
+                thresholds = thresholds.with_rule(channel, period, **vars(Rule(0, floor)))
+    return thresholds.replace(name=f"{thresholds.name}, same sensitivity")
+
+
+def _limit(rule: Rule, sigma: np.ndarray) -> np.ndarray:
+    return (np.minimum if rule.bound_kind == "cap" else np.maximum)(rule.k * sigma, rule.bound)

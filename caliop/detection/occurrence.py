@@ -1,0 +1,132 @@
+"""How often features occur and how bright they are (Wu et al. 2011, Figs 10 to 14).
+
+Occurrence is the share of the observed altitude that features fill.
+"""
+
+import numpy as np
+import xarray as xr
+
+from caliop.errors import CaliopError
+from caliop.instrument import BACKSCATTER_UNITS
+from caliop.noise.maps import CELL_DEGREES
+from caliop.profiles import grid
+
+ALTITUDE, THICKNESS = grid.levels(grid.bin_altitudes())
+LATITUDE = np.arange(-90, 90, CELL_DEGREES) + CELL_DEGREES / 2
+SUMS = {
+    "observed": ("levels observed", "1"),
+    "detected": ("levels detected", "1"),
+    "negative": ("levels detected in −Δβ", "1"),
+    "feature_sum": ("Δβ summed over features", BACKSCATTER_UNITS),
+}
+_RATIOS = {
+    "occurrence": ("detected", "observed", "feature occurrence"),
+    "negative_false_alarms": ("negative", "observed", "false alarms, from −Δβ"),
+    "feature_backscatter": ("feature_sum", "detected", "mean feature backscatter"),
+    "mean_backscatter": ("feature_sum", "observed", "mean feature backscatter, clear air as 0"),
+}
+_EDGES = grid.edges(ALTITUDE, THICKNESS)
+
+
+def from_sums(sums: np.ndarray, coords: dict[str, object]) -> xr.Dataset:
+    """The first of `SUMS` along the first axis, with the ratios that follow from them."""
+    variables = {
+        name: (tuple(coords), values, {"long_name": long_name, "units": units})
+        for (name, (long_name, units)), values in zip(SUMS.items(), sums, strict=False)
+    }
+    found = xr.Dataset(variables, coords)
+    for name, units in (("latitude", "degrees_north"), ("longitude", "degrees_east")):
+        if name in found.coords:
+            found[name].attrs["units"] = units
+    if "altitude" in found.coords:
+        found.altitude.attrs["units"] = "km"
+        found.coords["thickness"] = ("altitude", THICKNESS, {"units": "km"})
+    return with_ratios(found)
+
+
+def with_ratios(sums: xr.Dataset) -> xr.Dataset:
+    """Shares and means from the additive variables, NaN where there is nothing to divide by."""
+    ratios = {}
+    for name, (above, below, long_name) in _RATIOS.items():
+        if above in sums:
+            ratios[name] = sums.variables[above] / sums.variables[below].where(sums[below].data > 0)
+            ratios[name].attrs = {"long_name": long_name, "units": SUMS[above][1]}
+    return sums.assign(ratios)
+
+
+def over_latitudes(found: xr.Dataset, latitude: tuple[float, float] = (-90, 90)) -> xr.Dataset:
+    """What `Workspace.occurrence` gives, for all its bands from south to north together."""
+    sums = found[list(SUMS)].isel(latitude=bands_between(latitude)).sum("latitude", keep_attrs=True)
+    return with_ratios(found.drop_dims("latitude").assign(sums))
+
+
+def regrid(found: xr.Dataset, step: float = 0.5) -> xr.Dataset:
+    """The levels shared out by thickness among cells of `step` km, from 40 km down to sea level.
+
+    The counts become numbers of profiles: a cell that one profile sees whole has `observed` 1.
+    """
+    if not 0.01 <= step <= 40:
+        raise CaliopError(f"step must be from 0.01 to 40 km, not {step!r}")
+    bottoms = np.arange(0, 40 - step / 2, step)[::-1]
+    weights = _overlap(bottoms[:, None], bottoms[:, None] + step).T / step
+    sums = {}
+    for name in SUMS:
+        levels = found[name].transpose(..., "altitude")
+        sums[name] = (levels.dims, levels.values @ weights, levels.attrs)
+    coords = {
+        "altitude": ("altitude", bottoms + step / 2, {"units": "km"}),
+        "thickness": ("altitude", np.full(bottoms.size, step), {"units": "km"}),
+    }
+    kept = {name: c for name, c in found.coords.items() if name not in coords}
+    return with_ratios(xr.Dataset(sums, kept | coords, found.attrs))
+
+
+def with_channel_ratios(found: xr.Dataset) -> xr.Dataset:
+    """Add δ = β⊥ / (β − β⊥) at 532 nm, χ = β₁₀₆₄ / β₅₃₂ and the 532 − 1064 nm occurrence (Fig. 12).
+
+    Both ratios are of `mean_backscatter`, which depends least on each channel's own threshold.
+    """
+    total, perpendicular, infrared = (
+        found.mean_backscatter.sel(channel=name, drop=True) for name in ("532", "532_perp", "1064")
+    )
+    share = found.occurrence.sel(channel="532") - found.occurrence.sel(channel="1064")
+    parallel = total - perpendicular
+    ratios = {
+        "depolarization": (perpendicular / parallel.where(parallel > 0), "depolarization ratio"),
+        "colour_ratio": (infrared / total.where(total > 0), "1064 / 532 nm colour ratio"),
+        "occurrence_difference": (share, "occurrence, 532 − 1064 nm"),
+    }
+    return found.assign(
+        {
+            name: (values.dims, values.data, {"long_name": long_name, "units": "1"})
+            for name, (values, long_name) in ratios.items()
+        }
+    )
+
+
+def level_weights(altitude: tuple[float, float]) -> np.ndarray:
+    """The share of the range (bottom, top), in km, that each level fills."""
+    bottom, top = _range(altitude)
+    overlap = _overlap(bottom, top)
+    if not overlap.sum() > 0:
+        raise CaliopError(f"altitude {altitude!r} is not (bottom, top) within −1.6 to 40 km")
+    return overlap / overlap.sum()
+
+
+def bands_between(latitude: tuple[float, float]) -> np.ndarray:
+    """Which of the 2° bands lie in (south, north)."""
+    south, north = _range(latitude)
+    if not -90 <= south < north <= 90 or south % CELL_DEGREES or north % CELL_DEGREES:
+        raise CaliopError(f"latitude {latitude!r} is not (south, north) in multiples of 2°")
+    return (south < LATITUDE) & (north > LATITUDE)
+
+
+def _overlap(bottom: float | np.ndarray, top: float | np.ndarray) -> np.ndarray:
+    return np.maximum(np.minimum(_EDGES[:-1], top) - np.maximum(_EDGES[1:], bottom), 0)
+
+
+def _range(pair: tuple[float, float]) -> tuple[float, float]:
+    try:
+        return float(pair[0]), float(pair[1]) if len(pair) == 2 else np.nan
+    except (TypeError, ValueError, LookupError):
+        return np.nan, np.nan

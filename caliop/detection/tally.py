@@ -1,0 +1,258 @@
+"""What one rule detects at every rung of a ladder of k and bounds, counted in one pass.
+
+The rank of a level is the highest rung that it passes, and that of a window of n levels the lowest
+of theirs. A level is a feature at the rungs that any of its windows reaches: it is entered at the
+rank of each window, and taken out at the rank that each two neighbouring windows share. The count
+at a rung is then the sum of the entries at that rung and above.
+
+Most of the table is empty, so it is kept as a list for each zone (2° of latitude, outside and
+inside the South Atlantic Anomaly) of `key` = rung · 194 + level, `count` and the `sum` of Δβ.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numba import njit
+
+from caliop.detection.mask import observed, significance
+from caliop.detection.stops import Ladder
+from caliop.detection.thresholds import Rule, Thresholds
+from caliop.instrument import PERIODS
+from caliop.noise import cells
+from caliop.noise.cells import Totals
+from caliop.noise.estimate import excess_backscatter, local_sigma
+from caliop.noise.maps import CELL_DEGREES
+from caliop.profiles.grid import LEVELS
+
+BANDS = 180 // CELL_DEGREES
+_ZONES = 2 * BANDS
+_SIGNS = {"detected": 1, "negative": -1}
+_COLUMNS = {"starts": np.int64, "key": np.uint16, "count": np.int32, "sum": np.float32}
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The additive table of one channel by day or by night."""
+
+    channel: str
+    period: str
+    consecutive: int
+    noise_model: str
+    ladder: Ladder
+    revision: int = 1
+
+    @classmethod
+    def holding(cls, thresholds: Thresholds, channel: str, period: str) -> Self:
+        ladder = Ladder.holding(thresholds.rule(channel, period))
+        return cls(channel, period, thresholds.consecutive, thresholds.noise_model, ladder)
+
+    def empty(self) -> Totals:
+        lists = {
+            f"{side}_{column}": np.zeros(_ZONES + 1 if column == "starts" else 0, dtype)
+            for side in _SIGNS
+            for column, dtype in _COLUMNS.items()
+        }
+        seen = np.zeros((_ZONES, LEVELS), np.int32)
+        return lists | {"observed": seen, "sigma": np.zeros((2, LEVELS))}
+
+    def add(self, totals: Totals, profiles: xr.Dataset) -> Totals:
+        if (p := part_of(profiles, self.channel, self.period)) is None:
+            return totals
+        zone = 2 * cells.latitude_index(p, CELL_DEGREES) + cells.anomaly_index(p)
+        excess, seen = excess_backscatter(p)[0], observed(p).values[0]
+        sigma = np.ascontiguousarray(local_sigma(p, p, self.noise_model).values[0])
+        ks, bounds = (np.array(x, np.float32) for x in (self.ladder.ks, self.ladder.bounds))
+        ranks = _ranks(significance(excess, sigma), excess, seen, ks, bounds, self.ladder.is_cap)
+
+        added = {name: totals[name].copy() for name in ("observed", "sigma")}
+        _count_observed(added["observed"], added["sigma"], seen, sigma, zone)
+        order = np.argsort(zone, kind="stable")
+        members = order, np.searchsorted(zone[order], np.arange(_ZONES + 1))
+        for side, sign in _SIGNS.items():
+            held = _lists(totals, side)
+            lists = _enter(held, members, ranks, excess, sign, self.consecutive, self._shape)
+            added |= {f"{side}_{name}": x for name, x in zip(_COLUMNS, lists, strict=True)}
+        return added
+
+    def at(self, totals: Totals, rule: Rule, zones: np.ndarray) -> np.ndarray:
+        """Observed, detected, negative and Σ Δβ of the detected, on (4, band, level).
+
+        `zones` is bool on (band, outside or inside the Anomaly). The other bands are left out.
+        """
+        reached = np.zeros(self._shape, bool)
+        reached[self.ladder.ks.index(rule.k) :, self.ladder.bounds.index(rule.bound) :] = True
+        rows = np.where(zones, np.cumsum(zones.any(axis=1))[:, None] - 1, -1).ravel()
+        found = np.zeros((4, rows.max() + 1, LEVELS))
+        seen = totals["observed"].reshape(BANDS, 2, LEVELS)[zones.any(axis=1)]
+        found[0] = (seen * zones[zones.any(axis=1), :, None]).sum(axis=1)
+        for side, counts in zip(_SIGNS, found[1:3], strict=True):
+            _gather(counts, found[3], _lists(totals, side), reached.ravel(), rows)
+        return found
+
+    def against_k(self, totals: Totals, bound: float, zones: np.ndarray) -> np.ndarray:
+        """Observed, detected and negative in `zones` at one bound, on (3, k, level)."""
+        found = np.zeros((3, *self._shape, LEVELS))
+        for side, counts in zip(_SIGNS, found[1:], strict=True):
+            _spread(counts.reshape(-1), _lists(totals, side), zones.ravel())
+        found = found[:, ::-1, self.ladder.bounds.index(bound) :].sum(axis=2).cumsum(axis=1)
+        found[0] = totals["observed"][zones.ravel()].sum(axis=0)
+        return found[:, ::-1]
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return len(self.ladder.ks), len(self.ladder.bounds)
+
+
+def part_of(profiles: xr.Dataset, channel: str, period: str) -> xr.Dataset | None:
+    """The profiles that one rule decides on, if there are any."""
+    channels = profiles.channel.values.tolist()
+    own = cells.period_index(profiles) == PERIODS.index(period)
+    if channel not in channels or not own.any():
+        return None
+    row = channels.index(channel)
+    return profiles.isel(channel=slice(row, row + 1), profile=slice(None) if own.all() else own)
+
+
+def _lists(totals: Totals, side: str) -> tuple[np.ndarray, ...]:
+    return tuple(totals[f"{side}_{column}"] for column in _COLUMNS)
+
+
+@njit(cache=True, nogil=True)
+def _ranks(
+    ratio: np.ndarray,
+    excess: np.ndarray,
+    seen: np.ndarray,
+    ks: np.ndarray,
+    bounds: np.ndarray,
+    is_cap: bool,
+) -> np.ndarray:
+    """How many ks and how many bounds each level exceeds, with the sign of its Δβ."""
+    ranks = np.empty((len(ratio), 2, LEVELS), np.int16)
+    by_k, by_bound = np.empty(LEVELS, np.int32), np.empty(LEVELS, np.int32)
+    for i in range(len(ratio)):
+        _count_exceeded(by_k, ratio[i], ks)
+        _count_exceeded(by_bound, excess[i], bounds)
+        if is_cap:
+            by_k[by_bound > 0] = ks.size
+            by_bound[:] = 1
+        for z in range(LEVELS):
+            sign = seen[i, z] * (1 - 2 * (excess[i, z] < 0))
+            ranks[i, 0, z], ranks[i, 1, z] = sign * by_k[z], sign * by_bound[z]
+    return ranks
+
+
+@njit(cache=True, nogil=True)
+def _count_exceeded(counts: np.ndarray, values: np.ndarray, stops: np.ndarray) -> None:
+    counts[:] = 0
+    for stop in stops:  # Quicker than a binary search, since it is vectorized.
+        for z in range(values.size):
+            counts[z] += abs(values[z]) > stop
+
+
+@njit(cache=True, nogil=True)
+def _count_observed(
+    counts: np.ndarray, sums: np.ndarray, seen: np.ndarray, sigma: np.ndarray, zone: np.ndarray
+) -> None:
+    for i in range(zone.size):
+        for z in range(LEVELS):
+            if seen[i, z]:
+                counts[zone[i], z] += 1
+                sums[zone[i] % 2, z] += sigma[i, z]
+
+
+@njit(cache=True, nogil=True)
+def _enter(
+    held: tuple,
+    members: tuple,
+    ranks: np.ndarray,
+    excess: np.ndarray,
+    sign: int,
+    run: int,
+    shape: tuple[int, int],
+) -> tuple:
+    """The lists with these profiles added, by way of a full table for one zone at a time."""
+    (old_starts, old_keys, old_counts, old_sums), (order, firsts) = held, members
+    table = np.zeros((shape[0] * shape[1] * LEVELS, 2))
+    used = np.zeros(shape[0] * shape[1], np.bool_)
+    room = min(old_keys.size + (2 * run - 1) * excess.size, _ZONES * len(table))
+    starts, end = np.zeros(_ZONES + 1, np.int64), 0
+    keys, counts = np.empty(room + 1, np.uint16), np.empty(room + 1, np.int32)
+    sums = np.empty(room + 1, np.float32)
+    for zone in range(_ZONES):
+        for j in range(old_starts[zone], old_starts[zone + 1]):
+            table[old_keys[j], 0] = old_counts[j]
+            table[old_keys[j], 1] = old_sums[j] if sign > 0 else 0
+            used[old_keys[j] // LEVELS] = True
+        for i in order[firsts[zone] : firsts[zone + 1]]:
+            _enter_profile(table, used, ranks[i], excess[i], sign, run, shape[1])
+        for rung in np.flatnonzero(used):
+            for key in range(rung * LEVELS, (rung + 1) * LEVELS):
+                keys[end], counts[end], sums[end] = key, table[key, 0], table[key, 1]
+                end += (table[key, 0] != 0) | (table[key, 1] != 0)
+                table[key, 0] = table[key, 1] = 0
+        used[:] = False
+        starts[zone + 1] = end
+    return starts, keys[:end].copy(), counts[:end].copy(), sums[: end if sign > 0 else 0].copy()
+
+
+@njit(cache=True, nogil=True)
+def _enter_profile(
+    table: np.ndarray,
+    used: np.ndarray,
+    ranks: np.ndarray,
+    excess: np.ndarray,
+    sign: int,
+    run: int,
+    bounds: int,
+) -> None:
+    def enter(rank: tuple[int, int], z: int, count: int) -> None:
+        if rank[0] > 0 and rank[1] > 0:
+            rung = (rank[0] - 1) * bounds + rank[1] - 1
+            used[rung] = True
+            table[rung * LEVELS + z, 0] += count
+            table[rung * LEVELS + z, 1] += count * excess[z] if sign > 0 else 0
+
+    places = LEVELS - run + 1
+    windows = np.full((2, places), len(used))
+    for axis in range(2):
+        for offset in range(run):
+            for w in range(places):
+                windows[axis, w] = min(windows[axis, w], max(sign * ranks[axis, w + offset], 0))
+    for z in range(LEVELS):
+        if sign * ranks[0, z] <= 0:
+            continue
+        first = max(z - run + 1, 0)
+        waiting = windows[0, first], windows[1, first]
+        # Entries that would cancel are never made, so that the sums are left no rounding error.
+        for w in range(first + 1, min(z + 1, places)):
+            rank = windows[0, w], windows[1, w]
+            shared = min(windows[0, w - 1], rank[0]), min(windows[1, w - 1], rank[1])
+            if shared != rank:
+                if shared != waiting:
+                    enter(waiting, z, 1)
+                    enter(shared, z, -1)
+                waiting = rank
+        enter(waiting, z, 1)
+
+
+@njit(cache=True, nogil=True)
+def _gather(
+    counts: np.ndarray, sums: np.ndarray, lists: tuple, reached: np.ndarray, rows: np.ndarray
+) -> None:
+    starts, keys, entry_counts, entry_sums = lists
+    for zone in np.flatnonzero(rows >= 0):
+        for j in range(starts[zone], starts[zone + 1]):
+            if reached[keys[j] // LEVELS]:
+                counts[rows[zone], keys[j] % LEVELS] += entry_counts[j]
+                if entry_sums.size:
+                    sums[rows[zone], keys[j] % LEVELS] += entry_sums[j]
+
+
+@njit(cache=True, nogil=True)
+def _spread(table: np.ndarray, lists: tuple, zones: np.ndarray) -> None:
+    starts, keys, counts, _ = lists
+    for zone in np.flatnonzero(zones):
+        for j in range(starts[zone], starts[zone + 1]):
+            table[keys[j]] += counts[j]
