@@ -96,7 +96,7 @@ class Shell:
         self._draw()
 
     def _draw(self) -> None:
-        """Make the figure in a thread. Of the changes that arrive meanwhile, the last one counts."""
+        """Make the figure in a thread. Of the changes that arrive meanwhile, the last counts."""
         self._stale = self._running
         if self._running:
             return

@@ -19,7 +19,7 @@ def choice(options: dict[str, Any], label: str, **settings: Any) -> param.Select
 
 class State(param.Parameterized):
     page = param.String("curtain")
-    theme = param.Selector(objects=["light", "dark"])
+    theme = choice({"light": "Light", "dark": "Dark"}, "Theme")
     zoom = param.Dict({}, doc="The limits of the linked axes that are zoomed, by link.")
 
     version = param.String(label="Product version")

@@ -26,7 +26,8 @@ const along = (seconds, step) => {
   const angle = (v, sides) => `${Math.abs(v).toFixed(step < 10 ? 2 : 1)}°${sides[+(v < 0)]}`
   const clock = new Date(Math.round(track.start + 1000 * seconds)).toISOString()
   const longitude = ((at(track.longitude) + 180) % 360 + 360) % 360 - 180
-  return [clock.slice(11, step < 1 ? 22 : 19), angle(at(track.latitude), "NS"), angle(longitude, "EW")]
+  const time = clock.slice(11, step < 1 ? 22 : 19)
+  return [time, angle(at(track.latitude), "NS"), angle(longitude, "EW")]
 }
 """
 _TICK = """

@@ -77,6 +77,7 @@ class Layer:
 
 def _glyph(mark: Mark, theme: Theme) -> tuple[type, dict[str, Any], dict[str, Any]]:
     """The glyph class, its properties and its columns."""
+    data: dict[str, Any]
     if isinstance(mark, Image):
         (x, right), (y, top) = numbers(mark.x), numbers(mark.y)
         pixels = mark.values if mark.values.dtype == np.uint8 else mark.values.astype(np.float32)
@@ -125,12 +126,13 @@ def _same(new: Any, old: Any) -> bool:
 
 
 def _colours(scale: chart.Scale | Classes, theme: Theme) -> dict[str, Any]:
+    ends: dict[str, str | None]
     if isinstance(scale, Classes):
         palette = [theme.get(colour, colour) for colour in scale.colours.values()]
         limits, ends = (-0.5, len(palette) - 0.5), {"high_color": "#00000000"}
     else:
         palette, limits = list(scale.palette), scale.limits
-        ends = {"low_color": theme.get(scale.below or "", scale.below)}  # type: ignore[dict-item]
+        ends = {"low_color": scale.below and theme.get(scale.below, scale.below)}
     missing = theme["missing"]
     return {"palette": palette, "low": limits[0], "high": limits[1], "nan_color": missing, **ends}
 

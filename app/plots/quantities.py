@@ -72,7 +72,7 @@ def quantity_image(
     noise_model: str = "uniform",
     nasa_colours: bool = False,
 ) -> Image:
-    """From `shots` if they are given. A ratio is one of means over a pixel, not a mean of ratios."""
+    """From `shots` if they are given. A ratio is one of means, not a mean of ratios."""
     quantity = QUANTITIES[key]
     require_channels(profiles, *quantity.channels or [channel])
     own = profiles.sel(channel=["532" if quantity.channels else channel])

@@ -32,12 +32,12 @@ def coastlines(colour: str = "ink") -> Line:
 
 @cache
 def land() -> Area:
-    pieces = []
+    pieces: list[np.ndarray] = []
     for ring in land_rings():
         x, y = np.unwrap(ring[:, 0], period=360), ring[:, 1]
         if abs(x[-1] - x[0]) > 180:  # Antarctica goes right round, and is closed at the pole
             x, y = np.r_[x, x[-1], x[0]], np.r_[y, -90, -90]
         for shift in (-360, 0, 360):
             if (np.abs(x + shift) < 180).any():
-                pieces += [np.column_stack([x + shift, y]), [[np.nan, np.nan]]]
+                pieces += [np.column_stack([x + shift, y]), np.full((1, 2), np.nan)]
     return Area(*np.concatenate(pieces).T)
