@@ -63,8 +63,8 @@ class DistributionsPage(Page):
         if not pdf.total.any():
             raise CaliopError(
                 f"This page needs {CHANNEL_NAMES[state.channel]} profiles at {state.altitude:g} km "
-                f"and {band}, and these months have none. Choose other latitudes, or another "
-                "altitude, channel or month."
+                f"and {band}, and these months have none. The lowest 400 m above the surface are "
+                "not observed, nor is 1064 nm above 30 km."
             )
         figure = distributions_figure(pdf, state.thresholds, band, double=state.fit == "double")
         anomaly = "included" if state.anomaly else "left out"

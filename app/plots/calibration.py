@@ -87,11 +87,12 @@ def _events(record: xr.Dataset, steps: pd.DataFrame) -> _Events:
     held = record.version[record.version != ""]
     changes = held[np.flatnonzero(held.values[1:] != held.values[:-1]) + 1]
     texts = [f"step by {step.period}, {_percent(step.change)} %" for step in steps.itertuples()]
-    return {
+    events = {
         "muted": MISSION_EVENTS,
         "second": {day.time.values[()]: f"version {day.item()}" for day in changes},
         "accent": dict(zip(steps.date.to_numpy(), texts, strict=True)),
     }
+    return {colour: texts for colour, texts in events.items() if texts}
 
 
 def _dates(texts: Mapping[np.datetime64, str]) -> np.ndarray:
@@ -123,42 +124,43 @@ def _event_strip(series: xr.Dataset, events: _Events, x: Axis, view: Limits) -> 
 
 def _band(series: xr.Dataset, events: _Events, x: Axis, y: Axis, view: Limits) -> Chart:
     time, single = series.time.values, _single_days(series, view)
-    errors: list[Mark] = []
-    means: list[Mark] = []
-    lines: list[Mark] = []
+    size, opacity = (4.5, 1.0) if single.any() else (2.0, 0.4)
+    daily: list[Mark] = []
+    lines: list[Mark] = [Rules("y", _REFERENCES[series.channel.item()], "ink", dash="dotted")]
     for period in series.period.values:
         one = series.sel(period=period)
-        alpha, error, count = one.alpha.values, one.standard_error.values, one.profiles.values
-        known = count > 0
-        near = np.flatnonzero(known & single)
-        notes = [
-            f"{time[i].astype('datetime64[D]')}, {period}: α = {alpha[i]:.3f}"
-            + (f" ± {error[i]:.3f}, {count[i]:,} profiles" if count[i] > 1 else ", one profile")
-            for i in near
-        ]
-        errors.append(_error_band(time, alpha, error, period))
+        alpha, known = one.alpha.values, one.profiles.values > 0
+        daily.insert(0, _error_band(time, alpha, one.standard_error.values, period))
+        daily.append(Points(time[known], alpha[known], period, size=size, alpha=opacity))
         lines.append(Line(time, one.running_mean.values, period, width=1.8))
-        means += [
-            Points(time[known], alpha[known], period, size=2, alpha=0.4),
-            Points(time[near], alpha[near], period, size=4.5, notes=notes),
-        ]
-    rules = [Rules("x", _dates(texts), colour, width=1.3) for colour, texts in events.items()]
-    reference = Rules("y", _REFERENCES[series.channel.item()], "ink", dash="dotted")
+    lines += [Rules("x", _dates(texts), colour, width=1.3) for colour, texts in events.items()]
     south = series.latitude.item() - BAND_DEGREES / 2
     y = replace(y, label=f"α, {band_text((south, south + BAND_DEGREES))}")
-    return Chart(x, y, [*errors, *means, reference, *lines, *rules], legend=None)
+    return Chart(x, y, [*daily, *lines, _hover_points(series.isel(time=single))], legend=None)
+
+
+def _hover_points(series: xr.Dataset) -> Points:
+    day, period = np.nonzero(series.profiles.values)
+    alpha, error, count = (
+        series[name].values[day, period] for name in ("alpha", "standard_error", "profiles")
+    )
+    dates, names = series.time.values[day].astype("datetime64[D]"), series.period.values[period]
+    notes = [
+        f"{dates[i]}, {names[i]}: α = {alpha[i]:.3f}"
+        + (f" ± {error[i]:.3f}, {count[i]:,} profiles" if count[i] > 1 else ", one profile")
+        for i in range(day.size)
+    ]
+    return Points(dates, alpha, size=7, alpha=0, notes=notes)
 
 
 def _error_band(time: np.ndarray, mean: np.ndarray, error: np.ndarray, colour: str) -> Area:
-    """One polygon for each run of days, with a step for each day."""
-    known = np.flatnonzero(np.isfinite(error))
-    x, y = [], []
-    for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
-        edges = numbers((time[run, None] + [-_DAY / 2, _DAY / 2]).ravel())
-        low, high = ((mean[run] + sign * error[run]).repeat(2) for sign in (-1, 1))
-        x += [edges, edges[::-1], [np.nan]]
-        y += [low, high[::-1], [np.nan]]
-    return Area(np.concatenate(x), np.concatenate(y), colour, alpha=0.25)
+    """One polygon with a step for each day. It has no height where there is no error."""
+    known = np.isfinite(error)
+    edges = (time[known, None] + _DAY / 2 * np.array([-1, -1, 1, 1])).ravel()
+    reach = np.outer(error[known], [0, 1, 1, 0]).ravel()
+    middle = mean[known].repeat(4)
+    x, y = np.r_[edges, edges[::-1]], np.r_[middle - reach, (middle + reach)[::-1]]
+    return Area(x, y, colour, alpha=0.25)
 
 
 def _step_notes(steps: pd.DataFrame) -> list[str]:

@@ -1,7 +1,5 @@
 """Normalized PDFs of Δβ by day and by night (Wu et al. 2011, Figs 6–8 and 15)."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -12,7 +10,6 @@ from caliop_app.plots.chart import Axis, Chart, Figure, Line, Mark, Points, Rule
 from caliop_app.plots.style import UNITS, months_text, scientific
 
 _SIGMA_LINES = np.array([1, 5, 10])
-_X = Axis(f"|Δβ|, {UNITS}", (1e-6, 1), "log", "magnitude", bounds=(1e-7, 1))
 
 
 def distributions_figure(
@@ -22,10 +19,11 @@ def distributions_figure(
     pdf = pdf.assign(threshold=threshold_at_mean_sigma(pdf, thresholds))
     low, high = span(pdf.density, log=True, pad=0.04, empty=(1e-4, 1e4))
     y = Axis("Probability density, km sr", (low, 5 * high), "log")
-    x = replace(_X, limits=_X.bounds) if pdf.channel == "532_perp" and _X.bounds else _X
+    least = 1e-7 if pdf.channel == "532_perp" else 1e-6
+    x = Axis(f"|Δβ|, {UNITS}", (least, 1), "log", "magnitude", bounds=(1e-7, 1))
     panels = {period: _period(pdf.sel(period=period), x, y, double) for period in PERIODS}
     return Figure(
-        f"Δβ of {CHANNEL_NAMES[pdf.channel.item()]} at {pdf.bottom:.2f}–{pdf.top:.2f} km, "
+        f"Δβ of {CHANNEL_NAMES[pdf.channel.item()]} at {max(pdf.bottom, 0):.2f}–{pdf.top:.2f} km, "
         f"{band}, {months_text(pdf)}",
         panels | {"both": _both(pdf, x, y), "difference": _difference(pdf, x)},
         [["day", "both"], ["night", "difference"]],
@@ -68,7 +66,8 @@ def _period(pdf: xr.Dataset, x: Axis, y: Axis, double: bool) -> Chart:
     ]
     fitted = f"σ = {' and '.join(map(scientific, sigmas))} {UNITS}"
     summary = f"{total:,} values, {fitted if lines.size else 'too few for a fit'}"
-    return Chart(x, y, marks, f"{period.capitalize()}: {summary if total else 'no profiles'}")
+    title = f"{period.capitalize()}: {summary if total else 'no profiles'}"
+    return Chart(x, y, marks, title, legend="top_right" if total else None)
 
 
 def _both(pdf: xr.Dataset, x: Axis, y: Axis) -> Chart:

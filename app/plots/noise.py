@@ -59,13 +59,14 @@ def _strip(orbit: xr.Dataset, channel: str, track: Track) -> Chart:
     seconds, sigma = track.seconds, orbit.sigma.sel(channel=channel).values
     night, layer = orbit.is_night.values, orbit.stratospheric_layer.values
     limits, along = span(sigma, log=True, pad=0.1, empty=_NO_SIGMA), span(seconds, pad=0.002)
+    size = 2 if seconds.size > 1500 else 4
     left, right = _passes(seconds[orbit.anomaly.values])
     bottom, top = (np.full(left.size, limit) for limit in limits)
     marks: list[Mark] = [
         Boxes(left, right, bottom, top, "accent", alpha=0.13),
-        Points(seconds[~night], sigma[~night], "day", size=2, alpha=0.7),
-        Points(seconds[night], sigma[night], "night", size=2, alpha=0.7),
-        Points(seconds[layer], sigma[layer], "third", notes=[_LAYER] * layer.sum()),
+        Points(seconds[~night], sigma[~night], "day", size=size, alpha=0.7),
+        Points(seconds[night], sigma[night], "night", size=size, alpha=0.7),
+        Points(seconds[layer], sigma[layer], "third", size=size + 2, notes=[_LAYER] * layer.sum()),
         Text((left + right) / 2, top**0.88 * bottom**0.12, ["Anomaly"] * left.size, "accent"),
         _why_empty(sigma, np.mean(along), "These granules lack this channel"),
     ]

@@ -68,7 +68,8 @@ def scientific(value: float, digits: int = 2) -> str:
 
 def log_axis(label: str, limits: Limits) -> Axis:
     """With ticks between the decades if it spans too few of them."""
-    for steps in ([1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7], np.arange(1, 10, 0.5)):
+    rounded: list[list[float]] = [[1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7]]
+    for steps in rounded + [np.arange(1, 10, step).tolist() for step in (0.5, 0.2, 0.1)]:
         ticks = np.outer(10.0 ** np.arange(-12, 12), steps).ravel()
         ticks = ticks[(ticks >= limits[0]) & (ticks <= limits[1])]
         if ticks.size >= 3:

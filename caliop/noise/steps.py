@@ -66,7 +66,8 @@ def _search(
     if not weight.any():
         return []
     fits = np.full((len(alpha), 3), np.nan)
-    cuts, found = [0, len(alpha)], []
+    cuts = [0, len(alpha)]
+    found: list[tuple[int, float, float]] = []
 
     def fit(days: np.ndarray) -> None:
         for start, stop in itertools.pairwise(sorted(cuts)):

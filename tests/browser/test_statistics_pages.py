@@ -74,15 +74,28 @@ def test_distributions_follow_the_threshold_the_fit_and_the_altitude(visit, demo
     tab.until(lambda: "Anomaly is included" in tab.notes())
 
 
-def test_the_real_sample_shows_what_it_can(visit, sample_server):
-    tab = visit(sample_server, page="noise")
-    assert "3 % of this orbit" in tab.notes()
-    assert "all latitudes" in heading(tab)
-    assert re.search(r"values, σ = ", tab.open(page="distributions").title("night"))
-    assert tab.title("day") == "Day: no profiles"
-    assert tab.open(page="maps").title("sigma day").endswith("no profiles")
-    assert "needs 1064 nm profiles" in tab.open(page="maps", channel="1064").problem()
-    assert "molecular density" in tab.open(page="calibration").problem()
+def figure(workspace, page, **values):
+    state = State(workspace, **values)
+    state.settle()
+    return PAGES[page].figure(state)
+
+
+def test_the_real_sample_shows_what_it_can(l1_sample, tmp_path):
+    workspace = Workspace(tmp_path)
+    workspace.ingest([l1_sample], jobs=1)
+    noise = figure(workspace, "noise")
+    assert "3 % of this orbit" in noise.notes[0]
+    assert noise.title.endswith("all latitudes")
+    assert noise.data["orbit"].sigma.median() == pytest.approx(3.1e-5, rel=0.1)
+    distributions = figure(workspace, "distributions")
+    assert distributions.panels["day"].title == "Day: no profiles"
+    assert "values, σ = " in distributions.panels["night"].title
+    assert figure(workspace, "maps").panels["sigma day"].title.endswith("no profiles")
+    for page in ("maps", "distributions"):
+        with pytest.raises(CaliopError, match="needs 1064 nm profiles"):
+            figure(workspace, page, channel="1064")
+    with pytest.raises(CaliopError, match="molecular density"):
+        figure(workspace, "calibration")
 
 
 @pytest.mark.parametrize("page", ["noise", "maps", "calibration", "distributions"])
