@@ -33,6 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _complain(str(error))
         return 1
     except KeyboardInterrupt:
+        print(file=sys.stderr)  # The line may hold "^C" or half a progress bar.
         _complain("interrupted; what was finished is kept")
         return _INTERRUPTED
     except BrokenPipeError:  # as in `caliop info | head`
