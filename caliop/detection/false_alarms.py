@@ -38,7 +38,7 @@ def gaussian_false_alarms(found: xr.Dataset, thresholds: Thresholds) -> xr.DataA
     """The share of clear levels flagged if the noise were Gaussian, and σ known and at its mean.
 
     On (channel, period, altitude), for the `mean_sigma` of `Workspace.occurrence`. A level passes
-    with the chance 1 − Φ(threshold / noise). Under the uniform model its noise is σ·√(0.54 km / Δz).
+    with chance 1 − Φ(threshold / noise). Under the uniform model its noise is σ·√(0.54 km / Δz).
     """
     sigma = found.mean_sigma.transpose("channel", "period", "altitude")
     uniform = thresholds.noise_model == "uniform"

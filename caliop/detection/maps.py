@@ -18,7 +18,7 @@ LONGITUDE = np.arange(-180, 180, CELL_DEGREES) + CELL_DEGREES / 2
 
 @dataclass(frozen=True)
 class MapTally:
-    """The additive map of one rule. Each profile counts by the share of `altitude` that it fills."""
+    """The additive map of one rule. A profile counts by the share of `altitude` that it fills."""
 
     channel: str
     period: str

@@ -35,7 +35,7 @@ _FILES_WORTH_WORKERS = 100
 
 
 class Sum(Hashable, Protocol):
-    """A frozen dataclass. Its `repr` names its files, so it shows all that the result depends on."""
+    """A frozen dataclass. Its `repr` names its files, so it must show every setting."""
 
     def empty(self) -> Totals: ...
 

@@ -1,0 +1,67 @@
+"""The table of stops against `detect`, on values made to sit on the stops."""
+
+import numpy as np
+import pytest
+from detection.known_air import air
+from hypothesis import given
+from hypothesis import strategies as st
+
+from caliop import Thresholds, detect, estimate_noise
+from caliop.detection.mask import observed
+from caliop.detection.stops import BOUND_STOPS, K_STOPS, Ladder
+from caliop.detection.tally import BANDS, Tally
+from caliop.detection.thresholds import PRESETS, Rule
+from caliop.instrument import CHANNELS, PERIODS
+
+EVERYWHERE = np.ones((BANDS, 2), bool)
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    rng = np.random.default_rng(1)
+    p = air("day", 60)
+    p = p.assign(estimate_noise(p))
+    p = p.assign_coords(
+        latitude=("profile", np.full(60, 90.0)), longitude=("profile", np.zeros(60))
+    )
+    p.molecular.values[:] = 0
+    p.sigma.values[:] = 2.0**-12
+    p.sigma.values[0, :3] = 0, np.nan, np.inf
+    values = [*np.float32(K_STOPS) * 2.0**-12, *BOUND_STOPS, 1.0, np.nan, np.inf]
+    signs = rng.choice([1, -1], (1, 60, 1)) * rng.choice([1, -1], (1, 60, 194), p=[0.9, 0.1])
+    p.backscatter.values[:] = rng.choice(values, signs.shape) * signs
+    return p
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_stops_hold_every_value_of_the_presets(preset):
+    for channel in CHANNELS:
+        for period in PERIODS:
+            rule = Thresholds.preset(preset).rule(channel, period)
+            assert Ladder.holding(Rule(rule.k, rule.bound)) == Ladder()
+
+
+@given(
+    k=st.sampled_from(K_STOPS) | st.floats(0, 200),
+    bound=st.sampled_from(BOUND_STOPS) | st.floats(0, 0.02),
+    kind=st.sampled_from(["floor", "cap"]),
+    run=st.sampled_from([1, 2, 3, 4, 7, 194]),
+    model=st.sampled_from(["uniform", "altitude"]),
+)
+def test_counts_equal_those_of_detect(awkward, k, bound, kind, run, model):
+    thresholds = Thresholds.preset("wu2011").replace(consecutive=run, noise_model=model)
+    thresholds = thresholds.with_rule("532", "day", k=k, bound=bound, bound_kind=kind)
+    tally = Tally.holding(thresholds, "532", "day")
+    totals = tally.empty()
+    for part in (slice(25), slice(25, None)):
+        totals = tally.add(totals, awkward.isel(profile=part))
+
+    mask = detect(awkward, thresholds)
+    mirrored = detect(awkward.assign(backscatter=-awkward.backscatter), thresholds)
+    expected = [levels.values[0].sum(axis=0) for levels in (observed(awkward), mask, mirrored)]
+    found = tally.at(totals, thresholds.rule("532", "day"), EVERYWHERE)[:, -1]
+    np.testing.assert_array_equal(found[:3], expected)
+    signal = awkward.backscatter.where(mask, 0).values[0].sum(axis=0, dtype=float)
+    np.testing.assert_allclose(found[3], signal, rtol=1e-5)
+    curves = tally.against_k(totals, bound, EVERYWHERE)
+    np.testing.assert_array_equal(curves[:, tally.ladder.ks.index(k)], expected)
