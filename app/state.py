@@ -42,7 +42,7 @@ class State(param.Parameterized):
     anomaly = param.Boolean(False, label="Include the Anomaly")
     same_scale = param.Boolean(False, label="One scale for day and night")
     altitude = param.Number(15.0, bounds=(0, 39), step=0.1, label="Altitude, km")
-    depth = param.Selector(
+    depth: param.Selector = param.Selector(
         objects={"One level": 0, "0.5 km": 0.5, "1 km": 1, "2 km": 2, "5 km": 5},
         default=2,
         label="Depth around it",

@@ -9,6 +9,7 @@ import xarray as xr
 
 from caliop.instrument import CHANNEL_NAMES, MISSION_EVENTS, PERIODS
 from caliop.noise.record import BAND_DEGREES, running_mean
+from caliop.noise.steps import FEWEST_DAYS
 from caliop_app.plots.chart import (
     Area,
     Axis,
@@ -29,6 +30,7 @@ _REFERENCES = {"532": [1.0], "1064": [1.0, 2.0]}
 _DAY = np.timedelta64(24, "h")
 _MOST_SINGLE_DAYS = 200
 _MOST_STEP_NOTES = 3
+_TOO_SHORT = f"A search for steps needs {2 * FEWEST_DAYS} days."
 _Events = Mapping[str, Mapping[np.datetime64, str]]
 """Texts by date, for each colour."""
 
@@ -62,7 +64,7 @@ def calibration_figure(
         panels,
         [[f"events {channel}" for channel in channels], *rows],
         heights=[0.85, 1, 1, 1, 1, 1, 1.4],
-        notes=_step_notes(steps),
+        notes=_step_notes(steps) if days.size >= 2 * FEWEST_DAYS else [_TOO_SHORT],
         data={"alpha": record, "steps": steps.rename_axis("step").to_xarray()},
     )
 
@@ -112,6 +114,8 @@ def _event_strip(series: xr.Dataset, events: _Events, x: Axis, view: Limits) -> 
             Text(at[~late], row[~late], [f"  {name}" for name in names[~late]], colour, "left"),
             Text(at[late], row[late], [f"{name}  " for name in names[late]], colour, "right"),
         ]
+    is_quiet = not ((numbers(dates) >= view[0]) & (numbers(dates) <= view[1])).any()
+    marks.append(Text([np.mean(view)], [0.5], ["No step or event in view" if is_quiet else ""]))
     unseen = dates[:1], [-1]  # These marks are for the legend alone.
     marks += [Points(*unseen, name, name.capitalize(), size=7) for name in series.period.values]
     marks.append(Area(*unseen, "muted", "± standard error", 0.25))

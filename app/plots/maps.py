@@ -40,8 +40,11 @@ def _scale(field: xr.DataArray) -> Scale:
         reach = float(np.quantile(np.abs(values), 0.995)) if values.any() else 1e-5
         return Scale(label, (-reach, reach), DIVERGING)
     usual = np.quantile(values, [0.02, 0.995]) if values.size else values
-    limits = span(usual, log=True, pad=0, empty=(1e-5, 1e-3))
-    return Scale(label, limits, SEQUENTIAL, log="period" in field.dims)
+    low, high = span(usual, log=True, pad=0, empty=(1e-5, 1e-3))
+    if "period" not in field.dims:
+        return Scale(label, (low, high), SEQUENTIAL)
+    decades = 10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high))
+    return Scale(label, decades, SEQUENTIAL, log=True)
 
 
 def _map(field: xr.DataArray, scale: Scale) -> Chart:

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from numba import njit
 
+FEWEST_DAYS = 10
 _COLUMNS = {
     "date": "datetime64[ns]",
     "channel": object,
@@ -20,7 +21,7 @@ def find_steps(
     record: xr.Dataset,
     *,
     half_window: int = 45,
-    fewest_days: int = 10,
+    fewest_days: int = FEWEST_DAYS,
     significance: float = 5.0,
     smallest_change: float = 0.03,
 ) -> pd.DataFrame:
