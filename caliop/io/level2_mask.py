@@ -40,11 +40,11 @@ def read_mask(container: Container) -> xr.Dataset:
     records = shapes.record_count(container["Latitude"], most)
     packed = shapes.table(container[FLAGS], records, RECORD)
     shape = (records * SHOTS_PER_FRAME, PLACES.shape[1])
-    description = packed.source, packed.name, shape, np.dtype(np.int8), {}
+    description = packed.source, packed.name, shape, np.dtype(np.int8)
     rows, version = packed.chunk_rows * SHOTS_PER_FRAME, level2.version_of(container)
     variables = {}
     for name in flags.FIELDS:
-        field = _Field(*description, packed, name, chunk_rows=rows)
+        field = _Field(*description, {}, packed, name, chunk_rows=rows)
         lazy = LazilyIndexedArray(LazyRows(field, None))
         variables[name] = xr.Variable(
             ("profile", "altitude"), lazy, flags.attributes(name, version)

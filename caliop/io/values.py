@@ -12,6 +12,7 @@ FILL = -9999.0
 _FILL_ATTRIBUTES = ("_FillValue", "fillvalue", "missing_value")
 _LARGEST = 1e30  # netCDF marks what was never written with 1e37
 _BLOCK_ROWS = 2048
+Key = int | slice | np.ndarray
 
 
 def decoded(array: StoredArray, stored: np.ndarray, dtype: type = np.float32) -> np.ndarray:
@@ -72,9 +73,7 @@ class LazyRows(BackendArray):
                 values[i] = self._read(self._tables[table], rows.ravel(), columns, width)
         return values.reshape(which.shape + rows.shape + width)
 
-    def _read(
-        self, table: StoredArray, rows: np.ndarray, columns: slice | np.ndarray, width: tuple
-    ) -> np.ndarray:
+    def _read(self, table: StoredArray, rows: np.ndarray, columns: Key, width: tuple) -> np.ndarray:
         """Rows, which xarray has sorted, in blocks: memory follows the size of the result."""
         step = max(_BLOCK_ROWS, table.chunk_rows)
         if rows.size and rows[-1] - rows[0] < step:
@@ -93,7 +92,7 @@ class LazyRows(BackendArray):
         return self._decode(table, stored) if self._decode else stored
 
 
-def _positions(key: int | slice | np.ndarray, size: int) -> np.ndarray:
+def _positions(key: Key, size: int) -> np.ndarray:
     if isinstance(key, slice):
         return np.arange(*key.indices(size))
     positions = np.asarray(key)

@@ -48,7 +48,7 @@ def write_flight(
     """
     if records < 1:
         raise CaliopError(f"cannot simulate a flight of {records} records")
-    settings, middle = products.Conditions(**conditions), np.datetime64(overpass, "s")
+    settings, middle = products.Conditions(**conditions), orbit.instant(overpass).astype("M8[s]")
     seconds = np.arange(records) - records // 2
     passing = (-seconds if reverse else seconds) * _SPEED / orbit.GROUND_SPEED
     scene = Scene(middle + (passing * 1e9).astype("timedelta64[ns]"), settings.seed, settings.clear)

@@ -58,7 +58,7 @@ def write_level2(
     if whole < 1:
         raise CaliopError(f"cannot simulate Level 2 for {shots} shots, less than a frame")
     origin, longest = orbit.frame_at(start) * SHOTS_PER_FRAME, max(_SHOTS.values())
-    altitude = grid.bin_altitudes(off_nadir_angle(np.datetime64(start, "ns")))
+    altitude = grid.bin_altitudes(off_nadir_angle(orbit.instant(start)))
     shot = origin + np.arange(whole + -whole % longest)
     blocks = [
         _block(part, altitude, settings)
@@ -207,5 +207,7 @@ def _layers(
     return layer_variables(
         runs.table(np.ones(kind.size, bool), shape, False),
         {name: runs.table(v, shape, np.nan) for name, v in values.items()},
-        *(runs.table(v, shape, 0) for v in (words, opaque.astype(np.int8), score)),
+        runs.table(words, shape, 0),
+        runs.table(opaque, shape, False),
+        runs.table(score, shape, np.nan),
     )

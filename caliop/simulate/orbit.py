@@ -18,9 +18,13 @@ FRAME = SHOTS_PER_FRAME * SHOT
 Time = str | np.datetime64
 
 
+def instant(time: Time) -> np.datetime64:
+    return np.datetime64(str(time), "ns")
+
+
 def frame_at(time: Time) -> int:
     """The number of the 15-shot frame that is being measured at a time."""
-    return int((np.datetime64(time, "ns") - EPOCH) // FRAME)
+    return int((instant(time) - EPOCH) // FRAME)
 
 
 def frame_middle(frame: np.ndarray) -> np.ndarray:

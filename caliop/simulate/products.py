@@ -83,7 +83,7 @@ def profiles(times: np.ndarray, *, columns: int = 3, **conditions: Any) -> xr.Da
         signal, background = _observe(scene, air, altitude, settings)
         signal = signal.reshape(len(CHANNELS), -1, columns, grid.BINS).mean(axis=2)
         signal = signal[..., :used] * weights.astype(np.float32)
-        signal = sum(signal[..., i :: grid.BINS_PER_LEVEL] for i in range(grid.BINS_PER_LEVEL))
+        signal = np.einsum("...i->...", signal.reshape(*signal.shape[:2], grid.LEVELS, -1))
         if settings.noise:
             background = background.reshape(len(CHANNELS), -1, columns).mean(axis=2)
             signal = photons.measure_frames(signal, background, thickness, rng)
@@ -96,7 +96,7 @@ def _level1_blocks(start: orbit.Time, shots: int, settings: Conditions) -> Itera
     if shots < 1:
         raise CaliopError(f"cannot simulate a granule of {shots} shots")
     name, origin = granule_name(start, shots, settings), orbit.frame_at(start) * SHOTS_PER_FRAME
-    tilt = off_nadir_angle(np.datetime64(start, "ns"))
+    tilt = off_nadir_angle(orbit.instant(start))
     step = _BLOCK_FRAMES * SHOTS_PER_FRAME
     for first in range(0, shots, step):
         wanted = min(step, shots - first)

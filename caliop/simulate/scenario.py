@@ -61,7 +61,7 @@ def _orbit(scenario: Scenario) -> Makers:
     cuts = np.flatnonzero((np.diff(frames) > 1) | np.diff(is_night)) + 1
     found: Makers = {}
     for run, night in zip(np.split(frames, cuts), np.split(is_night, cuts), strict=True):
-        stamp = np.datetime_as_string(orbit.frame_middle(run[0]), "s").replace(":", "-")
+        stamp = str(orbit.frame_middle(run[0]).astype("datetime64[s]")).replace(":", "-")
         name = f"Simulated-orbit.{stamp}Z{'N' if night[0] else 'D'}"
         found[name] = partial(_profiles, scenario, run, seed=stretch["seed"], columns=5)
     return found

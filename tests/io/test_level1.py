@@ -219,7 +219,8 @@ def test_the_real_sample(l1_sample):
     assert profiles.backscatter.shape == (1, 272, 194)
     assert (profiles.attrs["atmosphere"], profiles.attrs["surface"]) == ("standard", "sea level")
     assert estimate_noise(profiles).sigma.median() == pytest.approx(3.1e-5, rel=0.1)
-    clear = profiles.sel(altitude=slice(19, 16))
+    # Higher up the signal is no larger than the sample's rounding to 1e-4.
+    clear = profiles.isel(profile=slice(40)).sel(altitude=slice(11, 7))
     assert clear.backscatter.mean() / clear.molecular.mean() == pytest.approx(1, abs=0.12)
     cirrus = (profiles.backscatter[0, profiles.latitude < 39] > 2e-3).any("profile")
     assert profiles.altitude[cirrus].max() == pytest.approx(14.5, abs=0.4)
