@@ -1,5 +1,7 @@
 """What a rule costs in false alarms, and how sensitive it is (Wu et al. 2011, section 4)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,20 +20,17 @@ STRATOSPHERE_LEVELS = (ALTITUDE > 17) & (ALTITUDE < 19)
 STRATOSPHERE_BANDS = (abs(LATITUDE) > 36) & (abs(LATITUDE) < 60)
 
 
-def in_stratosphere(sums: np.ndarray, coords: dict[str, object]) -> xr.Dataset:
-    """The stratospheric estimate, from observed and detected levels on (2, …, level)."""
+def in_stratosphere(sums: np.ndarray, dims: Iterable[str]) -> dict[str, tuple]:
+    """The estimate's variables, from observed and detected on (2, *dims, level)."""
     seen, detected = sums[:2, ..., STRATOSPHERE_LEVELS].sum(axis=-1)
     variables = {
         "stratospheric_false_alarms": (ratio(detected, seen), "false alarms in the stratosphere"),
         "stratospheric_observed": (seen.astype(np.int64), "levels observed in the stratosphere"),
     }
-    return xr.Dataset(
-        {
-            name: (tuple(coords), values, {"long_name": long_name, "units": "1"})
-            for name, (values, long_name) in variables.items()
-        },
-        coords,
-    )
+    return {
+        name: (tuple(dims), values, {"long_name": long_name, "units": "1"})
+        for name, (values, long_name) in variables.items()
+    }
 
 
 def gaussian_false_alarms(found: xr.Dataset, thresholds: Thresholds) -> xr.DataArray:

@@ -3,11 +3,14 @@
 Occurrence is the share of the observed altitude that features fill.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
 from caliop.errors import CaliopError
 from caliop.instrument import BACKSCATTER_UNITS
+from caliop.noise.cells import ratio
 from caliop.noise.maps import CELL_DEGREES
 from caliop.profiles import grid
 
@@ -25,33 +28,40 @@ _RATIOS = {
     "feature_backscatter": ("feature_sum", "detected", "mean feature backscatter"),
     "mean_backscatter": ("feature_sum", "observed", "mean feature backscatter, clear air as 0"),
 }
+_AXES = {
+    "altitude": {"units": "km"},
+    "latitude": {"units": "degrees_north"},
+    "longitude": {"units": "degrees_east"},
+}
 _EDGES = grid.edges(ALTITUDE, THICKNESS)
 
 
-def from_sums(sums: np.ndarray, coords: dict[str, object]) -> xr.Dataset:
+def from_sums(sums: Iterable[np.ndarray], coords: dict[str, object]) -> xr.Dataset:
     """The first of `SUMS` along the first axis, with the ratios that follow from them."""
     variables = {
         name: (tuple(coords), values, {"long_name": long_name, "units": units})
         for (name, (long_name, units)), values in zip(SUMS.items(), sums, strict=False)
     }
-    found = xr.Dataset(variables, coords)
-    for name, units in (("latitude", "degrees_north"), ("longitude", "degrees_east")):
-        if name in found.coords:
-            found[name].attrs["units"] = units
-    if "altitude" in found.coords:
-        found.altitude.attrs["units"] = "km"
-        found.coords["thickness"] = ("altitude", THICKNESS, {"units": "km"})
-    return with_ratios(found)
+    axes = {name: (name, values, _AXES.get(name)) for name, values in coords.items()}
+    if "altitude" in axes:
+        axes["thickness"] = ("altitude", THICKNESS, _AXES["altitude"])
+    return with_ratios(xr.Dataset(variables, axes))
 
 
 def with_ratios(sums: xr.Dataset) -> xr.Dataset:
     """Shares and means from the additive variables, NaN where there is nothing to divide by."""
-    ratios = {}
-    for name, (above, below, long_name) in _RATIOS.items():
-        if above in sums:
-            ratios[name] = sums.variables[above] / sums.variables[below].where(sums[below].data > 0)
-            ratios[name].attrs = {"long_name": long_name, "units": SUMS[above][1]}
-    return sums.assign(ratios)
+    held = sums.variables
+    return sums.assign(
+        {
+            name: (
+                held[above].dims,
+                ratio(held[above].values, held[below].values),
+                {"long_name": long_name, "units": SUMS[above][1]},
+            )
+            for name, (above, below, long_name) in _RATIOS.items()
+            if above in held
+        }
+    )
 
 
 def over_latitudes(found: xr.Dataset, latitude: tuple[float, float] = (-90, 90)) -> xr.Dataset:
@@ -74,8 +84,8 @@ def regrid(found: xr.Dataset, step: float = 0.5) -> xr.Dataset:
         levels = found[name].transpose(..., "altitude")
         sums[name] = (levels.dims, levels.values @ weights, levels.attrs)
     coords = {
-        "altitude": ("altitude", bottoms + step / 2, {"units": "km"}),
-        "thickness": ("altitude", np.full(bottoms.size, step), {"units": "km"}),
+        "altitude": ("altitude", bottoms + step / 2, _AXES["altitude"]),
+        "thickness": ("altitude", np.full(bottoms.size, step), _AXES["altitude"]),
     }
     kept = {name: c for name, c in found.coords.items() if name not in coords}
     return with_ratios(xr.Dataset(sums, kept | coords, found.attrs))

@@ -71,13 +71,11 @@ class Detections:
             parts = [self._zonal_sums(months, t, _rule(thresholds, t), anomaly) for t in tallies]
             sums, sigma = (_by_rule(part) for part in zip(*parts, strict=True))
             rules = _rule_coords(tallies)
-            found = occurrence.from_sums(sums, rules | {"latitude": LATITUDE, "altitude": ALTITUDE})
-            for name in ("observed", "detected", "negative"):
-                found[name] = found[name].astype(np.int64)
+            coords = rules | {"latitude": LATITUDE, "altitude": ALTITUDE}
+            found = occurrence.from_sums([*sums[:3].astype(np.int64), sums[3]], coords)
             attrs = {"long_name": "mean σ of the levels", "units": BACKSCATTER_UNITS}
-            found["mean_sigma"] = (*rules, "altitude"), sigma[0], attrs
             clear = in_stratosphere(sums[:2, ..., STRATOSPHERE_BANDS, :].sum(axis=-2), rules)
-            return found.assign(clear)
+            return found.assign(clear | {"mean_sigma": ((*rules, "altitude"), sigma[0], attrs)})
 
         return self._ask(tallies, combine, first, last, **options)
 
@@ -108,7 +106,7 @@ class Detections:
             )
             coords: dict[str, object] = {"k": np.array(tally.ladder.ks, float)}
             found = occurrence.from_sums(chosen @ weights, coords)
-            found = found.assign(in_stratosphere(clear, coords))
+            found = found.assign(in_stratosphere(clear, ["k"]))
             levels = int(chosen[0, 0, weights > 0].sum())
             return found.assign_coords(channel=channel, period=period).assign_attrs(levels=levels)
 

@@ -70,8 +70,8 @@ class Jobs:
 
         An interrupt, or an exception from `progress`, cancels a job that this call started.
         """
-        job, is_new = self._shared(request, work)
-        if not (wait or job.error):
+        job, is_new = self._shared(request, work, wait)
+        if not wait and (is_new or not job.error):
             raise Pending(job)
         try:
             job.wait(progress)
@@ -86,12 +86,13 @@ class Jobs:
         if job.cancelled:
             raise CaliopError("the computation was cancelled")
 
-    def _shared(self, request: Hashable, work: Work) -> tuple[Job, bool]:
+    def _shared(self, request: Hashable, work: Work, wait: bool) -> tuple[Job, bool]:
         with self._lock:
+            # A failure is kept for those who did not wait. Whoever waits tries afresh.
             self._jobs = {
                 key: job
                 for key, job in self._jobs.items()
-                if not job.cancelled and (not job.done or job.error)
+                if not job.cancelled and (not job.done or (job.error and not wait))
             }
             if is_new := request not in self._jobs:
                 self._jobs[request] = Job(work)

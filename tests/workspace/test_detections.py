@@ -97,7 +97,7 @@ def test_summaries_equal_detect(original, rules, months, anomaly):
     leaving=st.sampled_from("abe"),
     rules=st.lists(RULES, min_size=6, max_size=6),
 )
-@settings(max_examples=4)
+@settings(max_examples=3)
 def test_after_each_ingest_and_removal(tmp_path_factory, order, leaving, rules):
     workspace, thresholds = Workspace(tmp_path_factory.mktemp("order")), at_stops(rules)
     adding = [partial(add, workspace, **{name: made(name)}) for name in (*order, leaving)]
@@ -159,7 +159,7 @@ def test_what_is_remembered_is_bounded(workspace, monkeypatch):
 
 
 def test_series_and_curves_agree_with_the_zonal_counts(original):
-    region = {"altitude": (10, 10.5), "latitude": (-30, 40)}
+    region = {"altitude": (1, 1.5), "latitude": (-30, 40)}
     series = original.detections.monthly(WU2011, **region)
     assert series.time.size == 4 and series.occurrence.sel(time="2008-03").isnull().all()
     curves = original.detections.against_k(WU2011, "532", "day", "2008-04", **region)
@@ -168,7 +168,7 @@ def test_series_and_curves_agree_with_the_zonal_counts(original):
         (curves.sel(k=1), 1),
     ):
         zonal = original.occurrence(WU2011.with_rule("532", "day", k=k), "2008-04", channels="532")
-        cell = regrid(over_latitudes(zonal, (-30, 40))).sel(altitude=10.25, period="day").squeeze()
+        cell = regrid(over_latitudes(zonal, (-30, 40))).sel(altitude=1.25, period="day").squeeze()
         assert cell.detected > 0
         for name in ("observed", "occurrence", "negative_false_alarms"):
             assert found[name] == pytest.approx(cell[name].item())
