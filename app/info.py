@@ -21,10 +21,14 @@ def granule_facts(granule: xr.Dataset) -> Facts:
         "start": _utc(granule.time.values.min()),
         "end": _utc(granule.time.values.max()),
         "period": "night" if is_night.all() else "mixed" if is_night.any() else "day",
-        "shots": granule.sizes["profile"],
-        "bins": granule.sizes["altitude"],
-        "channels": granule.channel.values.tolist(),
-        **{name: _extent(granule[name]) for name in ("latitude", "longitude", "altitude")},
+        "shots": granule.sizes["profile"] * granule.attrs["shots_per_profile"],
+        **({"bins": granule.sizes["altitude"]} if "altitude" in granule else {}),
+        **({"channels": granule.channel.values.tolist()} if "channel" in granule else {}),
+        **{
+            name: _extent(granule[name])
+            for name in ("latitude", "longitude", "altitude")
+            if name in granule
+        },
     }
 
 
