@@ -21,7 +21,7 @@ def decoded(array: StoredArray, stored: np.ndarray, dtype: type = np.float32) ->
     `valid_range` is ignored, because real values exceed it.
     """
     with np.errstate(invalid="ignore", over="ignore"):
-        values = stored.astype(dtype, copy=False)
+        values: np.ndarray = stored.astype(dtype, copy=False)
         missing = ~(np.abs(values) < _LARGEST)
         for fill in {FILL, *(_number(array, name, FILL) for name in _FILL_ATTRIBUTES)}:
             missing |= values == fill

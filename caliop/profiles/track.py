@@ -33,7 +33,7 @@ def frame_track(l1: xr.Dataset, starts: np.ndarray, located: np.ndarray) -> xr.D
         if name in l1:
             dims = ("profile", "met_altitude")
             density = l1[name].variable.transpose(*dims)[middle].values
-            if (known := (density > 0).any(axis=1)).any():
+            if (known := np.count_nonzero(density > 0, axis=1) > 0).any():
                 variables[name] = dims, density[_nearest(known, np.arange(middle.size))]
                 coords["met_altitude"] = l1.met_altitude.values
     return xr.Dataset(variables, coords, l1.attrs)
