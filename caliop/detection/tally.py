@@ -207,34 +207,51 @@ def _enter_profile(
     run: int,
     bounds: int,
 ) -> None:
-    def enter(rank: tuple[int, int], z: int, count: int) -> None:
-        if rank[0] > 0 and rank[1] > 0:
-            rung = (rank[0] - 1) * bounds + rank[1] - 1
+    def enter(k: int, bound: int, z: int, count: int) -> None:
+        if k > 0 and bound > 0:
+            rung = (k - 1) * bounds + bound - 1
             used[rung] = True
             table[rung * LEVELS + z, 0] += count
             table[rung * LEVELS + z, 1] += count * excess[z] if sign > 0 else 0
 
-    places = LEVELS - run + 1
-    windows = np.full((2, places), len(used))
-    for axis in range(2):
-        for offset in range(run):
-            for w in range(places):
-                windows[axis, w] = min(windows[axis, w], max(sign * ranks[axis, w + offset], 0))
-    for z in range(LEVELS):
-        if sign * ranks[0, z] <= 0:
+    # Level z lies in windows z to z + run − 1. Those that reach beyond the profile have rank 0.
+    by_k, by_bound = _window_ranks(ranks[0], sign, run), _window_ranks(ranks[1], sign, run)
+    top_k, top_bound = _highest(by_k, run), _highest(by_bound, run)
+    top_both = _highest(by_k + by_bound, run)
+    found, size = np.empty(LEVELS + 1, np.int32), 0
+    for z in range(LEVELS):  # Without a branch, which noise would make unpredictable.
+        found[size] = z
+        size += (top_k[z] > 0) & (top_bound[z] > 0)
+    for z in found[:size]:
+        if top_both[z] == top_k[z] + top_bound[z]:  # One window reaches all that the others do.
+            enter(top_k[z], top_bound[z], z, 1)
             continue
-        first = max(z - run + 1, 0)
-        waiting = windows[0, first], windows[1, first]
-        # Entries that would cancel are never made, so that the sums are left no rounding error.
-        for w in range(first + 1, min(z + 1, places)):
-            rank = windows[0, w], windows[1, w]
-            shared = min(windows[0, w - 1], rank[0]), min(windows[1, w - 1], rank[1])
-            if shared != rank:
-                if shared != waiting:
-                    enter(waiting, z, 1)
-                    enter(shared, z, -1)
-                waiting = rank
-        enter(waiting, z, 1)
+        enter(by_k[z], by_bound[z], z, 1)
+        for w in range(z + 1, z + run):
+            enter(by_k[w], by_bound[w], z, 1)
+            enter(min(by_k[w - 1], by_k[w]), min(by_bound[w - 1], by_bound[w]), z, -1)
+
+
+@njit(cache=True, nogil=True)
+def _window_ranks(ranks: np.ndarray, sign: int, run: int) -> np.ndarray:
+    windows = np.zeros(LEVELS + run - 1, np.int16)
+    inside, factor = windows[run - 1 : LEVELS], np.int16(sign)
+    inside[:] = np.iinfo(np.int16).max
+    for offset in range(run):
+        shifted = ranks[offset:]
+        for w in range(inside.size):
+            inside[w] = min(inside[w], max(np.int16(factor * shifted[w]), np.int16(0)))
+    return windows
+
+
+@njit(cache=True, nogil=True)
+def _highest(windows: np.ndarray, run: int) -> np.ndarray:
+    highest = windows[:LEVELS].copy()
+    for offset in range(1, run):
+        shifted = windows[offset:]
+        for z in range(LEVELS):
+            highest[z] = max(highest[z], shifted[z])
+    return highest
 
 
 @njit(cache=True, nogil=True)

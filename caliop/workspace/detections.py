@@ -117,10 +117,10 @@ class Detections:
         thresholds: Thresholds,
         channel: str,
         period: str,
+        rate: float,
         first: str | None = None,
         last: str | None = None,
         *,
-        rate: float,
         estimate: str = "stratospheric",
         **selection: Any,
     ) -> Thresholds:

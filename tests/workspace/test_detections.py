@@ -209,8 +209,8 @@ def clear_air(tmp_path_factory):
     ],
 )
 def test_solved_k_meets_its_rate_on_another_month(clear_air, preset, period, estimate):
-    solve = partial(clear_air.detections.solve_k, rate=2e-3, estimate=estimate, altitude=(17, 19))
-    solved = solve(Thresholds.preset(preset), "532", period, "2008-01", "2008-01")
+    solve = partial(clear_air.detections.solve_k, estimate=estimate, altitude=(17, 19))
+    solved = solve(Thresholds.preset(preset), "532", period, 2e-3, "2008-01", "2008-01")
 
     def rate(month, lower=0.0):
         k = solved.rule("532", period).k - lower
