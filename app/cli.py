@@ -65,19 +65,22 @@ def _serve(options: argparse.Namespace) -> int:
 def _what_to_show(options: argparse.Namespace) -> tuple["caliop.Workspace", str | None]:
     """The workspace, and the granule to open on."""
     from caliop.simulate.demo import is_demo, open_demo
+    from caliop.workspace.entries import LEVEL_1, LEVEL_2
 
     folder = _workspace_folder(options)
     if options.paths:
         workspace = _own_workspace(folder)
         report = _ingest_and_tell(workspace, options)
-        for path in report.added + report.skipped:
-            if granule := workspace._catalog.showing(Path(path)):
-                return workspace, granule.name
-        raise SystemExit(1)  # Every file has failed, and the reasons are told.
+        held = (workspace._catalog.showing(Path(path)) for path in report.added + report.skipped)
+        granules = [granule for granule in held if granule]
+        if not granules:
+            raise SystemExit(1)  # Every file has failed, and the reasons are told.
+        first = min(granules, key=lambda each: (each.kind != LEVEL_1, each.kind not in LEVEL_2))
+        return workspace, first.name
     if is_demo(folder) or (options.demo and options.workspace and not _is_workspace(folder)):
         return open_demo(folder, progress=True), None
     if not options.demo:
-        if _is_workspace(folder) and (workspace := caliop.Workspace(folder)).versions():
+        if _is_workspace(folder) and len((workspace := caliop.Workspace(folder)).granules()):
             return workspace, None
         print(f"{folder} holds no granules yet, so this is the simulated demo.")
     return open_demo(folder / "demo", progress=True), None

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from caliop import Workspace
+from caliop.workspace.entries import LEVEL_1
 
 Facts = dict[str, Any]
 
@@ -22,6 +23,7 @@ def granule_facts(granule: xr.Dataset) -> Facts:
         "end": _utc(granule.time.values.max()),
         "period": "night" if is_night.all() else "mixed" if is_night.any() else "day",
         "shots": granule.sizes["profile"] * granule.attrs["shots_per_profile"],
+        **({"layers": int(granule.top.count())} if "top" in granule else {}),
         **({"bins": granule.sizes["altitude"]} if "altitude" in granule else {}),
         **({"channels": granule.channel.values.tolist()} if "channel" in granule else {}),
         **{
@@ -38,7 +40,8 @@ def workspace_facts(workspace: Workspace) -> Facts:
         "workspace": str(workspace.folder),
         "granules": len(granules),
         "simulated": int(granules.simulated.sum()),
-        "profiles": int(granules.profiles.sum()),
+        "products": sorted({*(granules["product"] + " " + granules.version)}),
+        "profiles": int(granules.profiles[granules.kind == LEVEL_1].sum()),
         "start": _utc(granules.start.min()),
         "end": _utc(granules.end.max()),
         "months": len(workspace.months()),

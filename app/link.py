@@ -73,7 +73,7 @@ def _exists(state: State, key: str, text: str) -> bool:
         case "version":
             return text in state.workspace.versions()
         case "granule":
-            return text in state.workspace.granules().index
+            return text in state.level1().index
     return True
 
 

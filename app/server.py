@@ -49,7 +49,8 @@ def serve(
     def visit() -> pn.viewable.Viewable:
         document = pn.state.curdoc
         assert document and pn.state.session_args is not None
-        state = State(workspace, granule=granule or "")
+        state = State(workspace)
+        state.open_on(granule)
         state.thresholds = thresholds or state.thresholds
         return Shell(state, urlencode(pn.state.session_args, doseq=True), document).layout
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from caliop import CaliopError, Thresholds, Workspace
 from caliop.instrument import CHANNEL_NAMES
+from caliop.workspace.entries import LEVEL_1, LEVEL_2
 from caliop.workspace.statistics import Statistics
 from caliop_app.plots.quantities import QUANTITIES
 
@@ -37,6 +38,8 @@ class State(param.Parameterized):
     profile = param.Number(None, doc="The clicked profile, in seconds from the granule's start.")
     search = param.String()
 
+    level2 = param.String(doc="A Level 2 granule. Without one, the best of the Level 1B granule's.")
+
     record = choice({"whole": "Whole record", "months": "Chosen months"}, "Months")
     latitudes = param.Range((-10, 10), bounds=(-90, 90))
     anomaly = param.Boolean(False, label="Include the Anomaly")
@@ -60,12 +63,25 @@ class State(param.Parameterized):
         """A copy that another thread can read while this one changes."""
         return State(self.workspace, **self.values())
 
+    def open_on(self, name: str | None = None) -> None:
+        """Go to the page that shows a granule. Without one, to a page that has something to show."""
+        kinds = self.workspace.granules().kind
+        held = {kinds[name]} if name in kinds.index else {*kinds}
+        if LEVEL_1 in held:
+            self.show_granule(name or "")
+            self.page = "curtain"
+        elif held & {*LEVEL_2}:
+            self.show_level2(name or "")
+            self.page = "layers"
+        elif held:
+            self.page = "data"
+
     def settle(self) -> None:
         """Choose a version, a granule and months where none is chosen that the workspace holds."""
         versions = self.workspace.versions()
         if not versions:
             return
-        granules = self.workspace.granules()
+        granules = self.level1()
         if self.granule in granules.index:
             self.version = granules.version[self.granule]
         elif self.version not in versions:
@@ -80,9 +96,13 @@ class State(param.Parameterized):
             month = self.first or self.last or str(fullest)
             self.param.update(first=month, last=month)
 
+    def level1(self, version: str | None = None) -> pd.DataFrame:
+        granules = self.workspace.granules(version)
+        return granules[granules.kind == LEVEL_1]
+
     def scenes(self) -> pd.DataFrame:
         """The granules of this version that make a curtain."""
-        granules = self.workspace.granules(self.version or None)
+        granules = self.level1(self.version or None)
         return granules[granules.is_scene]
 
     def profiles(self) -> xr.Dataset:
@@ -107,7 +127,19 @@ class State(param.Parameterized):
         """Go to another granule, whole, at the altitudes that are shown now."""
         if name != self.granule:
             zoom = {link: limits for link, limits in self.zoom.items() if link != "track"}
-            self.param.update(granule=name, profile=None, zoom=zoom)
+            self.param.update(granule=name, profile=None, zoom=zoom, level2="")
+
+    def show_level2(self, name: str) -> None:
+        """Go to a Level 2 granule, and to the Level 1B of its shots if that is held."""
+        moved = self.snapshot()
+        paired = self.workspace.paired(name) if name else self.level1()[:0]
+        level1 = paired.index[(paired.kind == LEVEL_1) & paired.is_scene]
+        if len(level1) and self.granule not in level1:
+            moved.show_granule(level1[0])
+            moved.settle()
+        elif not len(level1) and self.level2 not in paired.index:
+            moved.zoom = {link: limits for link, limits in self.zoom.items() if link != "track"}
+        self.param.update(**moved.values() | {"level2": name})
 
     def scene_period(self) -> str:
         """Whose rule acts on the granule. In one with both, the chosen period's."""
@@ -143,5 +175,5 @@ class State(param.Parameterized):
             self.show_granule((scenes.start - time).abs().idxmin())
 
     def simulated(self) -> bool:
-        """Whether any granule of this version is simulated."""
-        return bool(self.workspace.granules(self.version or None).simulated.any())
+        """Whether any Level 1B of this version is simulated."""
+        return bool(self.level1(self.version or None).simulated.any())

@@ -8,6 +8,7 @@ from panel.viewable import Viewable
 
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES
+from caliop.workspace.entries import LEVEL_1, LEVEL_2
 from caliop_app import controls
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Chart, Figure, Table
@@ -21,15 +22,18 @@ class DataPage(Page):
     key, title, group = "data", "Data", "Team"
     sentence = "The granules in this workspace and the days they cover. Click a day to see it."
     method = """
-        `caliop ingest PATH` adds granules. Each is averaged to 5 km once, and the original is only
-        ever read. If it is moved away, everything but the zoom to single shots still works.
+        `caliop ingest PATH` adds granules. Level 1B is averaged to 5 km once; Level 2 and flights
+        are copied, compressed. The original is only ever read. If it is moved away, everything but
+        the zoom to single shots still works.
 
-        Product versions are kept apart. Within a version, shots that are offered twice count once.
-        A file that failed is tried again by the next ingest that names it.
+        Products and versions are kept apart. Within one, shots that are offered twice count once.
+        The list has the chosen version of Level 1B and all other products. For each date the
+        calendar counts the satellite product that covers most of it. A file that failed is tried
+        again by the next ingest that names it.
     """
 
     def controls(self) -> list[Viewable]:
-        search = pmui.TextInput(label="Name or date contains", **controls.SMALL)
+        search = pmui.TextInput(label="Name, product or date contains", **controls.SMALL)
         search.param.watch(lambda typed: self.state.param.update(search=typed.new), "value_input")
         return [
             controls.section("Granules"),
@@ -41,46 +45,81 @@ class DataPage(Page):
         ]
 
     def clicked(self, panel: str, x: float, y: float) -> None:
-        if panel == "calendar":
-            self.state.show_nearest(date_at(x, y), whole_day=True)
+        granules = _of_satellite(_listed(self.state))
+        scenes = granules[granules.is_scene]
+        if panel != "calendar" or scenes.empty:
+            return
+        date = date_at(x, y)
+        late, early = scenes.start.dt.floor("D") - date, date - scenes.end.dt.floor("D")
+        away = late.where(late > early, early).clip(lower=pd.Timedelta(0))
+        nearest = scenes[away == away.min()]
+        if (nearest.kind == LEVEL_1).any():
+            self.state.show_nearest(date, whole_day=True)
             self.state.page = "curtain"
+        else:
+            self.state.open_on(nearest.index[0])
 
     @staticmethod
     def figure(state: State) -> Figure:
-        workspace, version = state.workspace, state.version or None
-        granules, failures = workspace.granules(version), workspace.failures()
+        granules, failures = _listed(state), state.workspace.failures()
         panels: dict[str, Chart | Table] = {}
-        heights = []
+        heights: list[float] = []
+        if len(satellite := _of_satellite(granules)):
+            held = satellite[["version", "product"]].drop_duplicates().to_numpy()
+            coverage = pd.concat([state.workspace.coverage(*each) for each in held])
+            panels["calendar"] = calendar(coverage.groupby("date").max())
+            years = satellite.end.max().year - satellite.start.min().year + 1
+            heights.append(min(1 + 0.3 * years, 5))
         if len(granules):
-            coverage = workspace.coverage(version)
-            panels = {"calendar": calendar(coverage), "granules": _granules(granules, state)}
-            years = granules.end.max().year - granules.start.min().year + 1
-            heights = [min(1 + 0.3 * years, 5), 4]
+            panels["granules"] = _granules(granules, state)
+            heights.append(4)
         if len(failures):
             panels["failures"] = _failures(failures)
             heights.append(min(0.8 + 0.3 * len(failures), 2.2))
         if not panels:
             raise CaliopError("This workspace is empty. Add granules with: caliop ingest PATH")
         return Figure(
-            f"{_count(len(granules), 'granule')}, {_count(granules.profiles.sum(), 'profile')}",
+            _contents(granules),
             panels,
             [[name] for name in panels],
             heights=heights,
             notes=[] if len(failures) else ["No file has failed."],
-            simulated=state.simulated(),
+            simulated=bool(granules.simulated.any()),
         )
+
+
+def _listed(state: State) -> pd.DataFrame:
+    granules = state.workspace.granules()
+    return granules[(granules.kind != LEVEL_1) | (granules.version == state.version)]
+
+
+def _of_satellite(granules: pd.DataFrame) -> pd.DataFrame:
+    return granules[granules.kind.isin([LEVEL_1, *LEVEL_2])]
+
+
+def _contents(granules: pd.DataFrame) -> str:
+    level1, level2 = granules[granules.kind == LEVEL_1], granules.kind.isin(LEVEL_2).sum()
+    airborne = len(granules) - len(level1) - level2
+    profiles = _count(level1.profiles.sum(), "profile")
+    parts = {
+        f"{_count(len(level1), 'Level 1B granule')} with {profiles}": len(level1),
+        _count(level2, "Level 2 granule"): level2,
+        _count(airborne, "airborne file"): airborne,
+    }
+    return ", ".join(text for text, number in parts.items() if number) or "No granules"
 
 
 def _granules(granules: pd.DataFrame, state: State) -> Table:
     if state.period != "both":
         granules = granules[granules.period.isin([state.period, "mixed"])]
     if state.search:
-        text = granules.index + " " + granules.start.astype(str)
+        text = granules.index + " " + granules["product"] + " " + granules.start.astype(str)
         granules = granules[text.str.contains(state.search.strip(), case=False, regex=False)]
     listed = granules[:_MOST_ROWS]
     rows = {
         "Name": listed.index,
         "Product": listed["product"],
+        "Version": listed.version,
         "Start (UTC)": listed.start.dt.strftime("%Y-%m-%d %H:%M:%S"),
         "Period": listed.period,
         "Profiles": listed.profiles.map("{:,}".format),
@@ -100,9 +139,9 @@ def _failures(failures: pd.DataFrame) -> Table:
 
 
 def _channels(channels: tuple[str, ...]) -> str:
-    if len(channels) == len(CHANNEL_NAMES):
+    if {*channels} == {*CHANNEL_NAMES}:
         return "all three"
-    return ", ".join(CHANNEL_NAMES[channel] for channel in channels)
+    return ", ".join(f"{channel} nm".replace("_perp nm", " nm ⊥") for channel in channels) or "–"
 
 
 def _count(number: int, noun: str) -> str:

@@ -1,4 +1,4 @@
-"""Enter a granule in the catalog, so that within a version every shot is held once.
+"""Enter a granule in the catalog, so that within a product and version every shot is held once.
 
 A profile belongs to the granule of highest rank that has it, which no order of ingest changes.
 The others are trimmed, or dropped if nothing is left of them.
@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from caliop.workspace.catalog import Catalog
-from caliop.workspace.entries import HALF_FRAME, Draft, Entry, Stamp, describe, times_of
+from caliop.workspace.entries import Draft, Entry, Stamp, among, describe, times_of
 from caliop.workspace.files import read_profiles, write_profiles
 
 FOLDER = "profiles"
@@ -30,7 +30,7 @@ def admit(catalog: Catalog, draft: Draft, stamp: Stamp | None) -> bool:
     new = draft.entry
     overlapping = catalog.overlapping(new)
     outdated = [e for e in overlapping if (new.path and e.path == new.path) or not e.file.exists()]
-    rivals = [entry for entry in overlapping if entry not in outdated]
+    rivals = [entry for entry in overlapping if entry not in outdated and not new.complements(entry)]
     leaving, entering, kept = _share_out(draft, rivals)
     leaving += outdated
     if kept:
@@ -65,8 +65,8 @@ def _share_out(draft: Draft, rivals: list[Entry]) -> tuple[list[Entry], list[Dra
     losers, remains = [], []
     for rival in rivals:
         if rival.rank >= new.rank:
-            keep &= ~_among(time, _times(rival))
-        elif (lost := _among(_times(rival), time)).any():
+            keep &= ~among(time, _times(rival), new.reach)
+        elif (lost := among(_times(rival), time, new.reach)).any():
             losers.append(rival)
             if not lost.all():
                 remains.append(_trimmed(rival, ~lost, new.file.with_suffix(f".{len(losers)}.nc")))
@@ -77,11 +77,6 @@ def _share_out(draft: Draft, rivals: list[Entry]) -> tuple[list[Entry], list[Dra
 
 def _times(entry: Entry) -> np.ndarray:
     return times_of(read_profiles(entry.file, ()))
-
-
-def _among(times: np.ndarray, others: np.ndarray) -> np.ndarray:
-    others = np.sort(others)
-    return np.searchsorted(others, times - HALF_FRAME) < np.searchsorted(others, times + HALF_FRAME)
 
 
 def _trimmed(entry: Entry, keep: np.ndarray, file: Path) -> Draft:

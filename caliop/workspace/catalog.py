@@ -13,7 +13,8 @@ import pandas as pd
 from caliop.workspace.database import Database
 from caliop.workspace.entries import HALF_FRAME, Draft, Entry, Stamp
 
-_LEVEL_1_DAYS = "days JOIN granules ON id = granule WHERE product = 'L1'"
+_DAYS = "days JOIN granules ON id = granule"
+_LEVEL_1_DAYS = f"{_DAYS} WHERE product = 'L1'"
 _OF_VERSION = "version = coalesce(?, version)"
 _IN_SPAN = "product = ? AND version = ? AND end >= ? AND start <= ?"
 
@@ -53,13 +54,13 @@ class Catalog:
         rows = self.database.rows(query, version, f"{month}-01", f"{month}-31")
         return {granule: self.folder / file for granule, file in rows}
 
-    def coverage(self, version: str | None) -> pd.DataFrame:
+    def coverage(self, version: str | None, product: str) -> pd.DataFrame:
         query = (
-            f"SELECT date, sum(day), sum(night) FROM {_LEVEL_1_DAYS} AND {_OF_VERSION}"
+            f"SELECT date, sum(day), sum(night) FROM {_DAYS} WHERE product = ? AND {_OF_VERSION}"
             " GROUP BY date ORDER BY date"
         )
         types = {"date": "datetime64[ns]", "day": "int64", "night": "int64"}
-        return _table(self._cached(query, version), types).set_index("date")
+        return _table(self._cached(query, product, version), types).set_index("date")
 
     def failures(self) -> pd.DataFrame:
         rows = self._cached("SELECT path, cause, time FROM failures ORDER BY path")
@@ -75,6 +76,14 @@ class Catalog:
     def overlapping(self, entry: Entry) -> list[Entry]:
         """Granules that may share shots with this one. Simulated shots are never real ones."""
         return self._entries(f"{_IN_SPAN} AND simulated = ?", *_span(entry), entry.simulated)
+
+    def simultaneous(self, entry: Entry) -> list[Entry]:
+        """The other granules of the satellite, of any product, whose span meets this one's."""
+        condition = (
+            "end >= ? AND start <= ? AND simulated = ? AND name != ? AND kind NOT LIKE 'cpl%'"
+        )
+        span = entry.start - 2 * HALF_FRAME, entry.end + 2 * HALF_FRAME
+        return self._entries(condition, *span, entry.simulated, entry.name)
 
     def showing(self, path: Path) -> Entry | None:
         """The granule read from this file, or else one that holds its shots."""
@@ -159,7 +168,7 @@ class Catalog:
 
     def _granule_table(self) -> pd.DataFrame:
         types = {
-            **dict.fromkeys(["name", "product", "version"], "str"),
+            **dict.fromkeys(["name", "product", "kind", "version"], "str"),
             **dict.fromkeys(["start", "end"], "datetime64[ns]"),
             "period": "str",
             "profiles": "int64",

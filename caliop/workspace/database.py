@@ -67,6 +67,10 @@ _STEPS = (
         PRIMARY KEY (name, revision)
     )
     """,
+    """
+    ALTER TABLE granules ADD COLUMN kind TEXT NOT NULL DEFAULT 'backscatter';
+    ALTER TABLE granules ADD COLUMN shots_per_profile INTEGER NOT NULL DEFAULT 15
+    """,
 )
 FORMAT = len(_STEPS)
 

@@ -7,9 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from caliop.instrument import FRAME_SECONDS
+from caliop.instrument import FRAME_SECONDS, SHOT_SECONDS, SHOTS_PER_FRAME
 
 HALF_FRAME = round(FRAME_SECONDS / 2 * 1e9)  # ns: profiles closer than this hold the same shots
+LEVEL_1 = "backscatter"
+LEVEL_2 = ("mask", "layers", "profiles")
 
 
 class Stamp(NamedTuple):
@@ -43,18 +45,32 @@ class Entry:
     is_scene: bool
     atmosphere: str
     rank: tuple[int, ...]
+    kind: str
+    shots_per_profile: int
+
+    @property
+    def reach(self) -> int:
+        """Half the duration of a profile, in ns."""
+        return round(self.shots_per_profile * SHOT_SECONDS / 2 * 1e9)
+
+    def complements(self, other: "Entry") -> bool:
+        """A flight has a file of layers and one of extinction, with the same times."""
+        return self.kind == "cpl_layers" and self.channels != other.channels
 
 
 class Draft(NamedTuple):
     """A granule whose file is written but not yet in the catalog."""
 
     entry: Entry
-    days: list[tuple[str, int, int]]  # date, profiles by day, profiles by night
+    days: list[tuple[str, int, int]]  # date, 5 km profiles by day, and by night
 
 
 def describe(profiles: xr.Dataset, name: str, file: Path, path: Path | None) -> Draft:
     attrs, time, is_night = profiles.attrs, times_of(profiles), profiles.is_night.values
-    start = int(time.min())
+    start, kind = int(time.min()), kind_of(profiles)
+    shots = SHOTS_PER_FRAME if kind == LEVEL_1 else int(attrs["shots_per_profile"])
+    is_dense = np.median(np.diff(time)) < 3 * HALF_FRAME if time.size > 1 else path
+    completeness = _completeness(profiles) if kind == LEVEL_1 else (len(profiles.data_vars),)
     entry = Entry(
         name=name,
         file=file,
@@ -66,18 +82,38 @@ def describe(profiles: xr.Dataset, name: str, file: Path, path: Path | None) -> 
         end=int(time.max()),
         period="night" if is_night.all() else "mixed" if is_night.any() else "day",
         profiles=time.size,
-        channels=tuple(profiles.channel.values.tolist()),
-        is_scene=bool(np.median(np.diff(time)) < 3 * HALF_FRAME if time.size > 1 else path),
-        atmosphere=attrs["atmosphere"],
-        rank=(*_completeness(profiles), time.size, -start),
+        channels=_channels(profiles),
+        is_scene=bool(is_dense or (path and kind != LEVEL_1)),
+        atmosphere=attrs.get("atmosphere", ""),
+        rank=(*completeness, time.size, -start),
+        kind=kind,
+        shots_per_profile=shots,
     )
     dates, day = np.unique(profiles.time.values.astype("datetime64[D]"), return_inverse=True)
-    counts = np.bincount(2 * day + is_night, minlength=2 * dates.size).tolist()
-    return Draft(entry, list(zip(map(str, dates), counts[::2], counts[1::2], strict=True)))
+    counts = np.bincount(2 * day + is_night, minlength=2 * dates.size)
+    frames = (-(-counts * shots // SHOTS_PER_FRAME)).tolist()
+    return Draft(entry, list(zip(map(str, dates), frames[::2], frames[1::2], strict=True)))
+
+
+def kind_of(granule: xr.Dataset) -> str:
+    return str(granule.attrs.get("kind", LEVEL_1))
 
 
 def times_of(profiles: xr.Dataset) -> np.ndarray:
     return profiles.time.values.astype("datetime64[ns]").view(np.int64)
+
+
+def among(times: np.ndarray, others: np.ndarray, reach: int) -> np.ndarray:
+    """Which `times` have one of the `others` within `reach`. All are in ns."""
+    others = np.sort(others)
+    return np.searchsorted(others, times - reach) < np.searchsorted(others, times + reach)
+
+
+def _channels(granule: xr.Dataset) -> tuple[str, ...]:
+    if "channel" in granule.coords:
+        return tuple(granule.channel.values.tolist())
+    extinctions = {"extinction": "532", "extinction_1064": "1064"}
+    return tuple(channel for name, channel in extinctions.items() if name in granule)
 
 
 def _completeness(profiles: xr.Dataset) -> tuple[int, ...]:

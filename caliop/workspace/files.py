@@ -1,4 +1,4 @@
-"""The files of 5 km profiles: CF netCDF-4, appearing whole or not at all.
+"""The files of 5 km profiles and of other products: CF netCDF-4, appearing whole or not at all.
 
 They are written and read with h5py, several times quicker than by way of xarray's engines.
 """
@@ -7,20 +7,25 @@ import os
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 from caliop.errors import CaliopError, cause_of
+from caliop.workspace.entries import LEVEL_1, kind_of
 
 _TIME = {"units": "nanoseconds since 1970-01-01 00:00:00", "calendar": "standard"}
 _BOOLEAN = {"dtype": "bool"}  # netCDF has no such type; this is how xarray marks it
 _STANDARD_NAMES = ("time", "latitude", "longitude", "altitude")
 _STRUCTURE = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_FillValue", "coordinates"}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+_CHUNK_PROFILES = 1024
 
 
 @contextmanager
@@ -37,6 +42,8 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_profiles(profiles: xr.Dataset, path: Path) -> None:
+    """Level 1B is mostly noise and is read all the time, so only other products are compressed."""
+    compress = kind_of(profiles) != LEVEL_1
     with atomic(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
         file.attrs.update(profiles.attrs | {"Conventions": "CF-1.11"})
         for name, variable in profiles.variables.items():
@@ -51,33 +58,59 @@ def write_profiles(profiles: xr.Dataset, path: Path) -> None:
                 )
                 if values.dtype.kind == "f":
                     attrs["_FillValue"] = values.dtype.type(np.nan)
-            file.create_dataset(name, data=values).attrs.update(attrs)
+            layout = _compression(variable) if compress and variable.ndim > 1 else {}
+            file.create_dataset(name, data=values, **layout).attrs.update(attrs)
         _link_dimensions(profiles, file)
 
 
 def read_profiles(path: Path, variables: Collection[str] | None = None) -> xr.Dataset:
-    """All coordinates, and all data variables or those of `variables` that the file has."""
+    """All coordinates, and all data variables or those of `variables` that the file has.
+
+    Compressed curtains are read only where they are indexed.
+    """
+    with _opened(path) as file:
+        arrays = dict(file.items())
+        stored = {name: array for name, array in arrays.items() if not _is_bare(array)}
+        data = [name for name, array in stored.items() if "coordinates" in array.attrs]
+        scales = {array.id: name for name, array in arrays.items() if array.is_scale}
+        decoded = partial(_decoded, path=path, scales=scales)
+        return xr.Dataset(
+            {n: decoded(stored[n]) for n in data if variables is None or n in variables},
+            {name: decoded(stored[name]) for name in stored if name not in data},
+            _attributes(file),
+        )
+
+
+class _Curtain(BackendArray):
+    def __init__(self, path: Path, array: h5py.Dataset) -> None:
+        self.path, self.name, self.shape, self.dtype = path, array.name, array.shape, array.dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple) -> np.ndarray:
+        with _opened(self.path) as file:
+            return np.asarray(file[self.name][key])
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, locking=False) as file:
-            arrays = dict(file.items())
-            stored = {name: array for name, array in arrays.items() if not _is_bare(array)}
-            data = [name for name, array in stored.items() if "coordinates" in array.attrs]
-            scales = {array.id: name for name, array in arrays.items() if array.is_scale}
-            return xr.Dataset(
-                {
-                    name: _decoded(stored[name], scales)
-                    for name in data
-                    if variables is None or name in variables
-                },
-                {name: _decoded(stored[name], scales) for name in stored if name not in data},
-                _attributes(file),
-            )
+            yield file
     except FileNotFoundError as error:
         raise CaliopError(f"{path}: is missing; ingest its granule again") from error
     except (OSError, KeyError, ValueError, IndexError, RuntimeError) as error:
         raise CaliopError(
             f"{path}: is damaged; delete it and ingest its granule again ({cause_of(error)})"
         ) from error
+
+
+def _compression(variable: xr.Variable) -> dict[str, Any]:
+    most = {"profile": _CHUNK_PROFILES, "channel": 1}
+    chunks = tuple(min(size, most.get(str(dim), size)) for dim, size in variable.sizes.items())
+    return {"chunks": chunks, "compression": 1, "shuffle": True} if variable.size else {}
 
 
 def _encoded(variable: xr.Variable) -> tuple[np.ndarray, dict[str, Any]]:
@@ -92,10 +125,12 @@ def _encoded(variable: xr.Variable) -> tuple[np.ndarray, dict[str, Any]]:
     return values, attrs
 
 
-def _decoded(array: h5py.Dataset, scales: dict[Any, str]) -> xr.Variable:
+def _decoded(array: h5py.Dataset, path: Path, scales: dict[Any, str]) -> xr.Variable:
     dims = [scales[array.id]] if array.is_scale else [scales[dim[0].id] for dim in array.dims]
-    values = array.asstr()[...].astype(str) if array.dtype.kind == "O" else array[...]
     attrs = _attributes(array)
+    if array.compression and "altitude" in dims:
+        return xr.Variable(dims, indexing.LazilyIndexedArray(_Curtain(path, array)), attrs)
+    values = array.asstr()[...].astype(str) if array.dtype.kind == "O" else array[...]
     for marks, dtype in ((_TIME, "datetime64[ns]"), (_BOOLEAN, "bool")):
         if marks.items() <= attrs.items():
             values = values.view(dtype)

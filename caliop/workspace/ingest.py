@@ -1,4 +1,7 @@
-"""Turn granules into 5 km profiles. Workers compute and write; one process keeps the catalog."""
+"""Turn Level 1B into 5 km profiles, and keep a compact copy of any other product.
+
+Workers compute and write; one process keeps the catalog.
+"""
 
 import shutil
 import sys
@@ -21,7 +24,7 @@ from caliop.profiles.aggregate import aggregate
 from caliop.workspace import workers
 from caliop.workspace.admission import admit
 from caliop.workspace.catalog import Catalog
-from caliop.workspace.entries import Draft, Stamp, describe
+from caliop.workspace.entries import LEVEL_1, Draft, Stamp, describe, kind_of
 from caliop.workspace.files import write_profiles
 from caliop.workspace.paths import SUFFIXES, Paths, find_files
 
@@ -83,7 +86,7 @@ def ingest_made(
     jobs: int | None = None,
     progress: bool = False,
 ) -> Report:
-    """Add 5 km profiles that have no granule behind them, unless their name is held already."""
+    """Add 5 km profiles or Level 2 with no file behind them, unless their name is held already."""
     catalog = workspace._catalog
     added: set[str] = set()
     failed = {}
@@ -116,7 +119,8 @@ def remove_granule(workspace: "Workspace", name: str) -> None:
 
 def prepare_file(path: Path, incoming: Path) -> Draft:
     """A worker's whole task for one granule."""
-    profiles = aggregate(open_granule(path))
+    granule = open_granule(path)
+    profiles = aggregate(granule) if kind_of(granule) == LEVEL_1 else granule
     source = Path(profiles.attrs["source"])
     name = source.stem if source.suffix.lower() in SUFFIXES else source.name
     return _prepare(profiles, name, path, incoming)
@@ -127,9 +131,11 @@ def _prepare_made(make: Callable[[], xr.Dataset], name: str, incoming: Path) -> 
 
 
 def _prepare(profiles: xr.Dataset, name: str, path: Path | None, incoming: Path) -> Draft:
-    noise = estimate_noise(profiles)
-    fit = fit_alpha(profiles, noise)
-    derived = {**noise.data_vars, "alpha": fit.alpha, "rejection": fit.rejection}
+    derived = {}
+    if kind_of(profiles) == LEVEL_1:
+        noise = estimate_noise(profiles)
+        fit = fit_alpha(profiles, noise)
+        derived = {**noise.data_vars, "alpha": fit.alpha, "rejection": fit.rejection}
     file = incoming / f"{uuid.uuid4().hex}.nc"
     try:
         write_profiles(profiles.assign({key: v.variable for key, v in derived.items()}), file)

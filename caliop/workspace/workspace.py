@@ -14,14 +14,15 @@ from caliop.instrument import SHOTS_PER_FRAME
 from caliop.io.granule import open_granule
 from caliop.workspace.catalog import Catalog
 from caliop.workspace.detections import Detections
-from caliop.workspace.entries import Entry, Stamp
+from caliop.workspace.entries import LEVEL_1, Entry, Stamp, kind_of
 from caliop.workspace.files import read_profiles
 from caliop.workspace.ingest import Report, ingest_files, remove_granule
+from caliop.workspace.pairing import partners
 from caliop.workspace.paths import Paths, absolute
 from caliop.workspace.presets import Presets
 from caliop.workspace.statistics import Statistics
 
-_GRANULES_KEPT = 8  # in memory: 18 MB each at 5 km, and 5 MB each for the track of the shots
+_GRANULES_KEPT = 12  # in memory: 18 MB each at 5 km, and 5 MB each for the track of the shots
 
 
 class Workspace:
@@ -44,6 +45,7 @@ class Workspace:
         # Keyed by the files' stamps, so nothing is served from a file that has been replaced.
         self._profiles = lru_cache(_GRANULES_KEPT)(_read_only_profiles)
         self._shots = lru_cache(_GRANULES_KEPT)(self._open_original)
+        self._partners = lru_cache(256)(lambda _, name: partners(self._catalog, self._entry(name)))
 
     def __repr__(self) -> str:
         return f"Workspace({str(self.folder)!r})"
@@ -79,8 +81,9 @@ class Workspace:
         return self._catalog.database.revision
 
     def granules(self, version: str | None = None) -> pd.DataFrame:
-        """One row for each granule, by `name` and in order of time.
+        """One row for each granule of any `product`, by `name` and in order of time.
 
+        `kind` is as from `open_granule`: "backscatter" for Level 1B.
         `start` and `end` are UTC, `period` is day, night or mixed, and `is_scene` tells whether
         the `profiles` lie close enough to be drawn as a curtain. `path` is the original's.
         """
@@ -88,16 +91,16 @@ class Workspace:
         return table.copy() if version is None else table[table.version == version]
 
     def versions(self) -> list[str]:
-        """The one with most profiles comes first."""
+        """Those of Level 1B. The one with most profiles comes first."""
         return self._catalog.versions()
 
     def months(self, version: str | None = None) -> list[str]:
-        """Those with any profile, in order and written "2008-01"."""
+        """Those with any Level 1B, in order and written "2008-01"."""
         return sorted({month for _, month in self._catalog.month_stamps(version)})
 
-    def coverage(self, version: str | None = None) -> pd.DataFrame:
+    def coverage(self, version: str | None = None, product: str = "L1") -> pd.DataFrame:
         """The number of 5 km profiles by `day` and by `night`, for each UTC date that has any."""
-        return self._catalog.coverage(version)
+        return self._catalog.coverage(version, product)
 
     def failures(self) -> pd.DataFrame:
         """The `path`, `cause` and `time` (UTC) of each file whose last ingest failed."""
@@ -108,15 +111,23 @@ class Workspace:
 
         The arrays are shared and read-only: `copy(deep=True)` gives ones that can be changed.
         """
-        file = self._entry(name).file
-        try:
-            return self._profiles(Stamp.of(file)).copy()
-        except OSError:
-            return read_profiles(file)  # which says what is wrong
+        return self._read(self._level_1(name))
+
+    def product(self, name: str) -> xr.Dataset:
+        """A granule of Level 2 or a flight, as from `open_granule`, from the workspace's copy."""
+        entry = self._entry(name)
+        if entry.kind == LEVEL_1:
+            raise CaliopError(f"{name}: is Level 1B; ask for its `profiles` or its `shots`")
+        return self._read(entry)
+
+    def paired(self, name: str) -> pd.DataFrame:
+        """The rows of `granules` that share shots with this granule, the nearest version first."""
+        names = self._partners(self.revision, name)
+        return self._catalog.granules().loc[names]
 
     def shots(self, name: str) -> xr.Dataset:
         """The original granule, as from `open_granule`. It must still be where it was ingested."""
-        entry = self._entry(name)
+        entry = self._level_1(name)
         if entry.path is None:
             raise CaliopError(f"{name}: was made at 5 km and has no single shots")
         try:
@@ -132,6 +143,18 @@ class Workspace:
             return entry
         raise CaliopError(f"{self.folder}: has no granule named {name!r}")
 
+    def _level_1(self, name: str) -> Entry:
+        entry = self._entry(name)
+        if entry.kind != LEVEL_1:
+            raise CaliopError(f"{name}: is {entry.product}, not Level 1B; ask for its `product`")
+        return entry
+
+    def _read(self, entry: Entry) -> xr.Dataset:
+        try:
+            return self._profiles(Stamp.of(entry.file)).copy()
+        except OSError:
+            return read_profiles(entry.file)  # which says what is wrong
+
     def _open_original(self, entry: Entry, stamp: Stamp) -> xr.Dataset:
         shots, profiles = open_granule(stamp.path), self.profiles(entry.name)
         middle = profiles.first_shot.values + SHOTS_PER_FRAME // 2
@@ -143,5 +166,7 @@ class Workspace:
 def _read_only_profiles(stamp: Stamp) -> xr.Dataset:
     profiles = read_profiles(stamp.path)
     for name in profiles.variables.keys() - profiles.indexes.keys():
-        profiles.variables[name].values.flags.writeable = False
+        variable = profiles.variables[name]
+        if kind_of(profiles) == LEVEL_1 or "altitude" not in variable.dims:  # The rest is lazy.
+            variable.values.flags.writeable = False
     return profiles
