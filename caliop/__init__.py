@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from caliop.detection.mask import detect
+    from caliop.detection.scores import compare_masks
     from caliop.detection.thresholds import Thresholds
     from caliop.errors import CaliopError
     from caliop.io.granule import open_granule
@@ -22,6 +23,7 @@ _MODULES = {
     "Thresholds": "detection.thresholds",
     "Workspace": "workspace.workspace",
     "aggregate": "profiles.aggregate",
+    "compare_masks": "detection.scores",
     "detect": "detection.mask",
     "estimate_noise": "noise.estimate",
     "fit_alpha": "noise.alpha",
@@ -33,6 +35,7 @@ __all__ = [
     "Thresholds",
     "Workspace",
     "aggregate",
+    "compare_masks",
     "detect",
     "estimate_noise",
     "fit_alpha",
