@@ -98,9 +98,14 @@ def _description(
     return variables | level2.scores(_DIMS, score)
 
 
+def on_levels(values: np.ndarray) -> np.ndarray:
+    """The mean on each level of these products, of values whose last axis is Level 1B's bins."""
+    pairs = values[..., 288:578].reshape(*values.shape[:-1], -1, 2)
+    return np.concatenate([values[..., 34:288], pairs.mean(axis=-1)], axis=-1)
+
+
 def _altitudes(container: Container, tilt: float, levels: int) -> Variables:
-    bins = grid.bin_altitudes(tilt)
-    nominal = np.append(bins[34:288], bins[288:578].reshape(-1, 2).mean(axis=1))[-levels:]
+    nominal = on_levels(grid.bin_altitudes(tilt))[-levels:]
     altitude = coordinates.grid_of(container, level1_names.ALTITUDES, nominal)
     fine = (altitude.values[-_FINE_LEVELS] - altitude.values[-1]) / (_FINE_LEVELS - 1)
     thickness = np.where(np.arange(levels) < levels - _FINE_LEVELS, 3 * fine, fine)

@@ -45,6 +45,11 @@ def write_layers(path: Path, layers: xr.Dataset, shots: xr.Dataset) -> None:
     _write(path, [layers], layers.sizes["profile"], lambda block: _layer_arrays(block, shots))
 
 
+def write_profiles(path: Path, profiles: xr.Dataset) -> None:
+    """Write a 5 km profile product, with one set of flags for each level."""
+    _write(path, [profiles], profiles.sizes["profile"], _profile_arrays)
+
+
 @contextmanager
 def whole_or_nothing(path: Path) -> Iterator[Path]:
     """A name to write under. The file appears under its own once it is whole."""
@@ -90,6 +95,12 @@ def _layer_arrays(layers: xr.Dataset, shots: xr.Dataset) -> Arrays:
         (level2_names.SCORE, layers.score.values, _NO_SCORE),
     ):
         yield name, np.nan_to_num(values, nan=unused).astype(np.int8), None
+
+
+def _profile_arrays(profiles: xr.Dataset) -> Arrays:
+    yield from _track_arrays(profiles)
+    yield from _fields(profiles, level2_names.PROFILE_PROPERTIES)
+    yield level2_names.PROFILE_FLAGS, _flags(profiles), None
 
 
 def _track_arrays(block: xr.Dataset) -> Arrays:
@@ -156,9 +167,10 @@ def _metadata(last: xr.Dataset, start: np.datetime64) -> Metadata:
         "Date_Time_at_Granule_End": f"{np.datetime_as_string(last.time.values[-1], 'us')}Z",
         names.ALTITUDES: grid.bin_altitudes(off_nadir_angle(start)).tolist(),
     }
+    if "altitude" in last.coords:
+        fields[names.ALTITUDES] = last.altitude.values.tolist()
     if last.attrs["product"] == "L1":
         fields["Product_ID"] = "L1_Lidar_Science".ljust(80)
-        fields[names.ALTITUDES] = last.altitude.values.tolist()
         fields[names.MET_ALTITUDES] = last.met_altitude.values.tolist()
         for channel in ("532", "1064"):
             for name, field in names.cross_sections(channel).items():

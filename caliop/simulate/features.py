@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from caliop.io import flags
 from caliop.io.flags import FeatureType
@@ -65,7 +64,12 @@ def find(kind: np.ndarray, seen: np.ndarray) -> Found:
 
 def closed(seen: np.ndarray) -> np.ndarray:
     """Without the narrow gaps that would split a layer."""
-    return seen | ndimage.binary_closing(seen, np.ones((1, _LEAST_GAP)))
+    return seen | ~_widened(~_widened(seen, beyond=False), beyond=True)
+
+
+def _widened(cells: np.ndarray, beyond: bool) -> np.ndarray:
+    padded = np.pad(cells, [(0, 0), (_LEAST_GAP // 2,) * 2], constant_values=beyond)
+    return np.any([padded[:, i : i + cells.shape[1]] for i in range(_LEAST_GAP)], axis=0)
 
 
 def is_lowest(runs: Runs, profiles: int) -> np.ndarray:

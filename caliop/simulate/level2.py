@@ -17,6 +17,7 @@ from caliop.io.flags import FeatureType
 from caliop.io.level2 import classification
 from caliop.io.level2_layers import layer_variables
 from caliop.io.level2_mask import BINS
+from caliop.io.level2_profiles import on_levels
 from caliop.profiles import grid
 from caliop.profiles.runs import Runs
 from caliop.simulate import features, lidar, orbit, photons, products
@@ -24,6 +25,7 @@ from caliop.simulate.features import Found
 from caliop.simulate.scene import Scene
 
 _SHOTS = {1: 1, 2: 3, 3: 15, 4: 60, 5: 240}  # by the code of `averaging`
+_ALONE = {3: 1, 4: 1, 5: 1}  # the columns averaged, where one has to stand for its surroundings
 _BLOCK_SHOTS = 1200
 # By the shots averaged. Coarser searches look for thicker layers, which stand out of more noise.
 _SIGMAS = {1: 2.5, 3: 2.5, 15: 1.5, 60: 1.0, 240: 0.8}
@@ -32,6 +34,7 @@ _CLEARED_BELOW = 4.0  # km: broken cloud is taken out before averaging to 5 km
 _LEAST_TRANSMITTANCE = 0.004  # two-way, for the ground to be seen
 # The averagings, whether aerosol is reported, and the number of slots.
 _LAYER_PRODUCTS = {"01kmCLay": ((2,), False, 10), "05kmMLay": ((3, 4, 5), True, 15)}
+_PROFILE_PRODUCTS = {"05kmAPro": FeatureType.AEROSOL, "05kmCPro": FeatureType.CLOUD}
 
 
 class _Truth(NamedTuple):
@@ -47,11 +50,18 @@ class _Truth(NamedTuple):
 
 
 def write_level2(
-    folder: str | Path, start: orbit.Time, shots: int, **conditions: Any
+    folder: str | Path,
+    start: orbit.Time,
+    shots: int,
+    *,
+    version: str = products.VERSION,
+    strictness: float = 1.0,
+    **conditions: Any,
 ) -> dict[str, Path]:
-    """Write the VFM, 01kmCLay and 05kmMLay of the whole frames of `write_granule`'s shots.
+    """Write the mask, layers and extinction of the whole frames of `write_granule`'s shots.
 
-    Returns the paths by product. The keywords are those of `level1`.
+    Returns the paths by product. `strictness` multiplies the detection thresholds, so that two
+    versions can differ. The other keywords are those of `level1`.
     """
     settings = products.Conditions(**conditions)
     whole = shots - shots % SHOTS_PER_FRAME
@@ -61,12 +71,12 @@ def write_level2(
     altitude = grid.bin_altitudes(off_nadir_angle(orbit.instant(start)))
     shot = origin + np.arange(whole + -whole % longest)
     blocks = [
-        _block(part, altitude, settings)
+        _block(part, altitude, settings, strictness)
         for part in np.split(shot, range(_BLOCK_SHOTS, shot.size, _BLOCK_SHOTS))
     ]
     made, paths = {}, {}
     for product in blocks[0]:
-        name = products.granule_name(start, shots, settings).replace("L1", f"L2_{product}", 1)
+        name = products.granule_name(start, shots, settings, f"L2_{product}", version)
         joined = xr.concat([block[product] for block in blocks], "profile")
         profiles = slice(whole // joined.attrs["shots_per_profile"])
         made[product] = joined.isel(profile=profiles).assign_attrs(product=product, source=name)
@@ -74,38 +84,71 @@ def write_level2(
     write_hdf4.write_mask(paths["VFM"], made["VFM"])
     for product in _LAYER_PRODUCTS:
         write_hdf4.write_layers(paths[product], made[product], made["VFM"])
+    for product in _PROFILE_PRODUCTS:
+        write_hdf4.write_profiles(paths[product], made[product])
     return paths
 
 
+def merged_layers(times: np.ndarray, **conditions: Any) -> xr.Dataset:
+    """The 05kmMLay of `profiles` at `times`, which may have any spacing.
+
+    Each is found in its central column, as if the air were the same for 80 km around it.
+    """
+    settings, times = products.Conditions(**conditions), np.asarray(times, "datetime64[ns]")
+    altitude = grid.bin_altitudes(off_nadir_angle(times[0]))
+    edges = grid.edges(altitude, grid.bin_thickness(altitude))
+    blocks = []
+    for part in np.split(times, range(_BLOCK_SHOTS, times.size, _BLOCK_SHOTS)):
+        scene = Scene(part, settings.seed, settings.clear)
+        track = products.ancillary(scene, settings)
+        truth = _truth(scene, track, lidar.clear_air(track, altitude), edges, settings)
+        layers = _layers(truth, _detect(truth, altitude, _ALONE), _ALONE, edges, "05kmMLay")
+        blocks.append(track[["surface_elevation", "tropopause_height"]].assign(layers))
+    return xr.concat(blocks, "profile").assign_attrs(
+        product="05kmMLay", kind="layers", shots_per_profile=SHOTS_PER_FRAME
+    )
+
+
 def _block(
-    shot: np.ndarray, altitude: np.ndarray, settings: products.Conditions
+    shot: np.ndarray, altitude: np.ndarray, settings: products.Conditions, strictness: float
 ) -> dict[str, xr.Dataset]:
     scene = Scene(orbit.EPOCH + shot * orbit.SHOT, settings.seed, settings.clear)
     track = products.ancillary(scene, settings)
     edges = grid.edges(altitude, grid.bin_thickness(altitude))
-    truth = _truth(scene, track, altitude, edges, settings)
-    found = _detect(truth, altitude)
+    truth = _truth(scene, track, products.air_of_frames(track, altitude), edges, settings)
+    found = _detect(truth, altitude, _SHOTS, strictness)
     words = _mask(truth, found, np.searchsorted(-edges, -scene.surface.elevation) - 1)
     along = track.drop_dims(["met_altitude", "channel"])
     made = {"VFM": along.assign(classification(("profile", "altitude"), words, products.VERSION))}
-    for product, (codes, with_aerosol, slots) in _LAYER_PRODUCTS.items():
+    for product, (codes, *_) in _LAYER_PRODUCTS.items():
         step = _SHOTS[codes[0]]
         centres = along[["tropopause_height"]].isel(profile=slice(step // 2, None, step))
-        variables = _layers(
-            truth, {code: found[code] for code in codes}, edges, with_aerosol, slots
-        )
+        variables = _layers(truth, found, _SHOTS, edges, product)
         made[product] = centres.assign(variables).assign_attrs(shots_per_profile=step)
+    frames = made["05kmMLay"].drop_dims("layer").assign_coords(altitude=on_levels(altitude))
+    for product, kind in _PROFILE_PRODUCTS.items():
+        made[product] = frames.assign(_extinction(truth, words, kind))
     return made
+
+
+def _extinction(truth: _Truth, words: np.ndarray, kind: FeatureType) -> dict[str, xr.Variable]:
+    """The true extinction, where the central shot of a frame shows features of one type."""
+    dims, bins = ("profile", "altitude"), on_levels(np.arange(grid.BINS)).astype(int) - BINS.start
+    words = words[SHOTS_PER_FRAME // 2 :: SHOTS_PER_FRAME, bins]
+    extinction = on_levels(_mean(truth.extinction, SHOTS_PER_FRAME)).astype(np.float32)
+    extinction[flags.decode(words, "feature_type") != kind] = np.nan
+    flagged = classification(dims, words, products.VERSION)
+    return flagged | {"extinction": xr.Variable(dims, extinction)}
 
 
 def _truth(
     scene: Scene,
     track: xr.Dataset,
-    altitude: np.ndarray,
+    air: np.ndarray,
     edges: np.ndarray,
     settings: products.Conditions,
 ) -> _Truth:
-    optics, air = scene.optics(edges), products.air_of_frames(track, altitude)
+    optics = scene.optics(edges)
     signal = lidar.attenuated_backscatter(optics, air, scene.surface, edges)
     signal *= edges[1:] > scene.surface.elevation[:, None]
     particles = signal[0] * lidar.particle_share(optics, air)
@@ -121,22 +164,25 @@ def _truth(
 
 
 def _mean(values: np.ndarray, shots: int) -> np.ndarray:
-    return values.reshape(-1, shots, *values.shape[1:]).mean(axis=1)
+    return values if shots == 1 else values.reshape(-1, shots, *values.shape[1:]).mean(axis=1)
 
 
-def _detect(truth: _Truth, altitude: np.ndarray) -> dict[int, Found]:
+def _detect(
+    truth: _Truth, altitude: np.ndarray, columns: dict[int, int], strictness: float = 1.0
+) -> dict[int, Found]:
     """From 5 km on, what has been found is taken out before the next averaging."""
     found, left = {}, truth.particles
-    for code, shots in _SHOTS.items():
-        air, exposure = _mean(truth.clear_air, shots), shots / SHOTS_PER_FRAME
-        variance = _mean(truth.background, shots)[:, None] + photons.PHOTON_NOISE * air
+    for code, averaged in columns.items():
+        shots = _SHOTS[code]
+        air, exposure = _mean(truth.clear_air, averaged), shots / SHOTS_PER_FRAME
+        variance = _mean(truth.background, averaged)[:, None] + photons.PHOTON_NOISE * air
         noise = np.sqrt(variance / (exposure * grid.bin_thickness(altitude)))
-        mean = _mean(left, shots)
-        seen = mean > _SIGMAS[shots] * noise + _LEAST_RATIO * air
+        mean = _mean(left, averaged)
+        seen = mean > strictness * (_SIGMAS[shots] * noise + _LEAST_RATIO * air)
         seen = features.closed(seen) & (mean > 0)
-        kind = _prevailing(truth.kind, left, shots)
+        kind = truth.kind if averaged == 1 else _prevailing(truth.kind, left, averaged)
         found[code] = features.find(kind, seen & (shots >= grid.SHOTS_AVERAGED))
-        cells = found[code].cells(seen.shape).repeat(shots, axis=0)
+        cells = found[code].cells(seen.shape).repeat(averaged, axis=0)
         if shots == 1:
             low = features.IS_CLOUD[cells] & (altitude < _CLEARED_BELOW)
             broken = _mean(low.any(axis=1), SHOTS_PER_FRAME).repeat(SHOTS_PER_FRAME) < 0.5
@@ -174,16 +220,17 @@ def _mask(truth: _Truth, found: dict[int, Found], ground: np.ndarray) -> np.ndar
 
 
 def _layers(
-    truth: _Truth, found: dict[int, Found], edges: np.ndarray, with_aerosol: bool, slots: int
+    truth: _Truth, found: dict[int, Found], columns: dict[int, int], edges: np.ndarray, product: str
 ) -> dict[str, xr.Variable]:
     """A layer found at a coarser averaging is repeated in each profile that it spans."""
-    step, columns = _SHOTS[min(found)], []
-    for code, (runs, kind) in found.items():
-        spanned = _SHOTS[code] // step
+    codes, with_aerosol, slots = _LAYER_PRODUCTS[product]
+    step, parts = columns[codes[0]], []
+    for code in codes:
+        (runs, kind), spanned = found[code], columns[code] // step
         for offset in range(spanned):
             profile = runs.profile * spanned + offset
-            columns.append([profile, runs.first, runs.stop, kind, np.full(kind.size, code)])
-    table = np.hstack(columns)
+            parts.append([profile, runs.first, runs.stop, kind, np.full(kind.size, code)])
+    table = np.hstack(parts)
     table = table[:, features.IS_CLOUD[table[3]] | with_aerosol]
     *bounds, kind, averaging = table[:, np.lexsort(table[1::-1])]
     runs, shape = Runs(*bounds), (truth.kind.shape[0] // step, slots)

@@ -204,9 +204,11 @@ def generator(settings: Conditions, count: int) -> np.random.Generator:
     return np.random.default_rng([settings.seed, abs(count)])
 
 
-def granule_name(start: orbit.Time, shots: int, settings: Conditions) -> str:
+def granule_name(
+    start: orbit.Time, shots: int, settings: Conditions, product: str = "L1", version: str = VERSION
+) -> str:
     first = orbit.EPOCH + orbit.frame_at(start) * orbit.FRAME
     is_night = _zenith(np.array([first + shots // 2 * orbit.SHOT]), settings) > sun.NIGHT_ZENITH
     stamp = np.datetime_as_string(first, "s").replace(":", "-")
-    version = VERSION.replace(".", "-")
-    return f"CAL_LID_L1-Simulated-V{version}.{stamp}Z{'N' if is_night[0] else 'D'}.hdf"
+    version = version.replace(".", "-")
+    return f"CAL_LID_{product}-Simulated-V{version}.{stamp}Z{'N' if is_night[0] else 'D'}.hdf"

@@ -14,12 +14,14 @@ from caliop.errors import CaliopError
 from caliop.instrument import FRAME_SECONDS, SHOTS_PER_FRAME
 from caliop.profiles import sun
 from caliop.simulate import orbit, photons
+from caliop.simulate.level2 import merged_layers, write_level2
 from caliop.simulate.products import profiles, write_granule
 from caliop.simulate.scene import Scene
 from caliop.workspace.ingest import ingest_made
 
 Scenario = dict[str, Any]
 Makers = dict[str, Callable[[], xr.Dataset]]
+Make = Callable[..., xr.Dataset]  # of frames, and optionally a seed and a number of columns
 
 _CELL = 2  # degrees, of the maps
 _BAND = 30  # degrees, of the α record
@@ -28,21 +30,11 @@ _CANDIDATES = 4  # looked at for each profile that is kept
 
 def fill(workspace: Workspace, granules: Path, scenario: Scenario, *, progress: bool) -> None:
     """Add all that the workspace still lacks of a scenario, as read from `data/demo.toml`."""
-    paths = [
-        write_granule(
-            granules,
-            stretch["start"],
-            stretch["shots"],
-            seed=stretch["seed"],
-            dark_sigma_1064=_dark_sigma_1064(scenario, stretch["start"]),
-        )
-        for stretch in tqdm(
-            scenario["stretch"], "Simulating the demo", unit="granule", disable=not progress
-        )
-    ]
+    stretches = tqdm(scenario["stretch"], "Simulating the demo", unit="scene", disable=not progress)
+    paths = [path for stretch in stretches for path in _write_stretch(granules, scenario, stretch)]
     for report in (
         workspace.ingest(paths, progress=progress),
-        ingest_made(workspace, makers(scenario), progress=progress),
+        ingest_made(workspace, makers(scenario) | layer_makers(scenario), progress=progress),
     ):
         for name, cause in report.failed.items():
             raise CaliopError(f"{name}: the demo could not be built: {cause}")
@@ -50,10 +42,29 @@ def fill(workspace: Workspace, granules: Path, scenario: Scenario, *, progress: 
 
 def makers(scenario: Scenario) -> Makers:
     """The items that are made directly at 5 km, by name. No two hold the same frame."""
-    return _orbit(scenario) | _global_month(scenario) | _record(scenario)
+    return _items(scenario, partial(_profiles, scenario))
 
 
-def _orbit(scenario: Scenario) -> Makers:
+def layer_makers(scenario: Scenario) -> Makers:
+    """The 5 km merged layers of each of `makers`."""
+    items = _items(scenario, partial(_layers, scenario))
+    return {name.replace(".", "-05kmMLay.", 1): make for name, make in items.items()}
+
+
+def _write_stretch(folder: Path, scenario: Scenario, stretch: dict[str, Any]) -> list[Path]:
+    where, seed = (folder, stretch["start"], stretch["shots"]), stretch["seed"]
+    dark_sigma = _dark_sigma_1064(scenario, stretch["start"])
+    paths = [write_granule(*where, seed=seed, dark_sigma_1064=dark_sigma)]
+    for settings in ({}, *stretch.get("other_level2", [])):
+        paths += write_level2(*where, seed=seed, **settings).values()
+    return paths
+
+
+def _items(scenario: Scenario, make: Make) -> Makers:
+    return _orbit(scenario, make) | _global_month(scenario, make) | _record(scenario, make)
+
+
+def _orbit(scenario: Scenario, make: Make) -> Makers:
     """The rest of the first stretch's orbit, cut where day and night change."""
     stretch = scenario["stretch"][0]
     frames = np.setdiff1d(_orbit_frames(stretch), _stretch_frames(stretch))
@@ -63,11 +74,11 @@ def _orbit(scenario: Scenario) -> Makers:
     for run, night in zip(np.split(frames, cuts), np.split(is_night, cuts), strict=True):
         stamp = str(orbit.frame_middle(run[0]).astype("datetime64[s]")).replace(":", "-")
         name = f"Simulated-orbit.{stamp}Z{'N' if night[0] else 'D'}"
-        found[name] = partial(_profiles, scenario, run, seed=stretch["seed"], columns=5)
+        found[name] = partial(make, run, seed=stretch["seed"], columns=5)
     return found
 
 
-def _global_month(scenario: Scenario) -> Makers:
+def _global_month(scenario: Scenario, make: Make) -> Makers:
     """A profile or two in every cell of the maps, on both halves of the orbit, by day of month."""
     settings = scenario["month"]
     month = np.datetime64(settings["month"])
@@ -80,21 +91,20 @@ def _global_month(scenario: Scenario) -> Makers:
     frames = _representatives(frames, group, count, scenario["seed"])
     days = orbit.frame_middle(frames).astype("datetime64[D]")
     return {
-        f"Simulated-global.{day}": partial(_profiles, scenario, frames[days == day])
-        for day in np.unique(days)
+        f"Simulated-global.{day}": partial(make, frames[days == day]) for day in np.unique(days)
     }
 
 
-def _record(scenario: Scenario) -> Makers:
+def _record(scenario: Scenario, make: Make) -> Makers:
     first, last = (np.datetime64(scenario["record"][end], "M") for end in ("first", "last"))
     return {
-        f"Simulated-record.{month}": partial(_record_month, scenario, month)
+        f"Simulated-record.{month}": partial(_record_month, scenario, month, make)
         for month in np.arange(first, last + 1)
         if month != np.datetime64(scenario["month"]["month"])
     }
 
 
-def _record_month(scenario: Scenario, month: np.datetime64) -> xr.Dataset:
+def _record_month(scenario: Scenario, month: np.datetime64, make: Make) -> xr.Dataset:
     """A few profiles for every day, latitude band and period."""
     record = scenario["record"]
     start = max(month, np.datetime64(record["first"]))
@@ -103,7 +113,7 @@ def _record_month(scenario: Scenario, month: np.datetime64) -> xr.Dataset:
     band = (orbit.position(time)[1] + 90) // _BAND
     group = (time.astype("datetime64[D]").astype(int) * 180 + band) * 2 + _is_night(time)
     count = np.full(frames.size, record["profiles"])
-    return _profiles(scenario, _representatives(frames, group, count, scenario["seed"]))
+    return make(_representatives(frames, group, count, scenario["seed"]))
 
 
 def _profiles(
@@ -121,6 +131,13 @@ def _profiles(
     dropped = ~made.is_night.values & (time >= np.datetime64(planted["alpha_drop_date"]))
     made.backscatter.values[:2, dropped] *= 1 - planted["alpha_drop"]
     return made
+
+
+def _layers(
+    scenario: Scenario, frames: np.ndarray, seed: int | None = None, **_: int
+) -> xr.Dataset:
+    seed = scenario["seed"] if seed is None else seed
+    return merged_layers(orbit.frame_middle(frames), seed=seed)
 
 
 def _dark_sigma_1064(scenario: Scenario, time: orbit.Time) -> float:
