@@ -4,11 +4,14 @@ from importlib import resources
 from typing import Any, ClassVar
 
 import param
-from panel.custom import JSComponent
+from panel.custom import Child, JSComponent
 
 
 def web_file(name: str) -> str:
     return (resources.files("caliop_app") / "web" / name).read_text("utf-8")
+
+
+_BASE = web_file("base.css")
 
 
 class _Sender(JSComponent):
@@ -38,9 +41,45 @@ class Heading(_Sender):
     simulated = param.Boolean()
     zoomed = param.Boolean()
     busy = param.Boolean(True)
+    progress = param.Number(None, doc="Of the work that the figure waits for.")
+    cancelled = param.Boolean()
+    actions = Child()
 
     _esm = web_file("heading.js")
-    _stylesheets: ClassVar = [web_file("heading.css")]
+    _stylesheets: ClassVar = [_BASE, web_file("heading.css")]
+
+
+class Actions(_Sender):
+    title = param.String()
+    reviews = param.List()
+    downloadable = param.Boolean()
+    savable = param.Boolean()
+    markable = param.Boolean()
+    marking = param.Boolean()
+
+    _esm = web_file("actions.js")
+    _stylesheets: ClassVar = [_BASE, web_file("actions.css")]
+
+
+class Stage(_Sender):
+    role = param.String(doc="Presenting, following or neither.")
+    talk = param.Dict({})
+    others = param.List(doc="The (seat, presenter, review) of each talk that can be followed.")
+
+    _esm = web_file("stage.js")
+    _stylesheets: ClassVar = [_BASE, web_file("stage.css")]
+
+
+class Board(_Sender):
+    review = param.String()
+    views = param.List()
+    marks = param.List()
+    writable = param.Boolean()
+    undoable = param.Boolean()
+    refusal = param.String()
+
+    _esm = web_file("board.js")
+    _stylesheets: ClassVar = [_BASE, web_file("board.css")]
 
 
 class Dial(JSComponent):

@@ -59,6 +59,13 @@ def switch(parameter: param.Parameter) -> Viewable:
     return pmui.Switch.from_param(parameter, description="", **SMALL)
 
 
+def search(state: State, key: str, label: str) -> Viewable:
+    """A field that changes the state with every letter."""
+    field = pmui.TextInput(label=label, **SMALL)
+    field.param.watch(lambda typed: state.param.update(**{key: typed.new}), "value_input")
+    return tie(field, state, ["page"], lambda: {"value": getattr(state, key)}, lambda _: None)
+
+
 def section(title: str) -> Viewable:
     style = {
         "font-size": "11px",

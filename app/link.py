@@ -18,19 +18,23 @@ _RULE_KEYS = {
     for period in PERIODS
     for field in ("k", "bound", "bound_kind")
 }
-_PLAIN_KEYS = [key for key in State.param if key not in ("name", "zoom", "thresholds")]
+_PREFIXES = {"thresholds": "", "versus": "versus."}
+_PLAIN_KEYS = [key for key in State.param if key not in ("name", "zoom", *_PREFIXES)]
 
 
-def to_query(state: State) -> str:
+def to_query(state: State, lasting: bool = False) -> str:
+    """A `lasting` one has every value of the thresholds, and so outlives a change of a preset."""
     pairs = {
         key: getattr(state, key)
         for key in _PLAIN_KEYS
         if key == "page" or getattr(state, key) != State.param[key].default
     }
-    name = state.thresholds.name if state.thresholds.name in PRESETS else PRESETS[0]
-    preset = _settings(Thresholds.preset(name))
-    pairs["thresholds"] = name
-    pairs |= {k: v for k, v in _settings(state.thresholds).items() if v != preset[k]}
+    for key, prefix in _PREFIXES.items():
+        if thresholds := getattr(state, key):
+            pairs[key] = thresholds.name if thresholds.name in PRESETS else PRESETS[0]
+            preset = _settings(Thresholds.preset(pairs[key]))
+            own = _settings(thresholds).items()
+            pairs |= {prefix + k: v for k, v in own if lasting or v != preset[k]}
     pairs |= {f"zoom.{link}": limits for link, limits in state.zoom.items()}
     return urlencode({key: _text(value) for key, value in pairs.items()}, safe=",:")
 
@@ -39,7 +43,7 @@ def from_query(query: str, state: State) -> list[str]:
     """Apply a query key by key, and return a line for each one that could not be used."""
     problems = []
     pairs = parse_qsl(query.lstrip("?"))
-    for key, text in sorted(pairs, key=lambda pair: pair[0] != "thresholds"):
+    for key, text in sorted(pairs, key=lambda pair: pair[0] not in _PREFIXES):
         try:
             _apply(state, key, text)
         except (CaliopError, ValueError, OverflowError):
@@ -49,21 +53,30 @@ def from_query(query: str, state: State) -> list[str]:
 
 
 def _apply(state: State, key: str, text: str) -> None:
-    if key == "thresholds":
-        state.thresholds = Thresholds.preset(text)
-    elif key in ("consecutive", "noise_model"):
-        change: dict[str, Any] = {key: int(text) if key == "consecutive" else text}
-        state.thresholds = state.thresholds.replace(**change)
-    elif key in _RULE_KEYS:
-        field, channel, period = _RULE_KEYS[key]
-        change = {field: text if field == "bound_kind" else _number(text)}
-        state.thresholds = state.thresholds.with_rule(channel, period, **change)
+    if key in _PREFIXES:
+        setattr(state, key, Thresholds.preset(text))
     elif key.startswith("zoom."):
         state.zoom = state.zoom | {key.removeprefix("zoom."): _limits(text)}
     elif key in _PLAIN_KEYS and _exists(state, key, text):
         setattr(state, key, _value(State.param[key], text))
+    elif key.startswith("versus.") and state.versus:
+        state.versus = _with_setting(state.versus, key.removeprefix("versus."), text)
     else:
-        raise ValueError(key)
+        state.thresholds = _with_setting(state.thresholds, key, text)
+
+
+def _with_setting(thresholds: Thresholds, key: str, text: str) -> Thresholds:
+    if key in _RULE_KEYS:
+        field, channel, period = _RULE_KEYS[key]
+        value = text if field == "bound_kind" else _number(text)
+        return thresholds.with_rule(channel, period, **{field: value})
+    if key == "consecutive":
+        return thresholds.replace(consecutive=int(text))
+    if key == "noise_model":
+        return thresholds.replace(noise_model=text)
+    if key == "named":
+        return thresholds.replace(name=text[:100])
+    raise ValueError(key)
 
 
 def _exists(state: State, key: str, text: str) -> bool:
@@ -94,7 +107,8 @@ def _value(parameter: param.Parameter, text: str) -> Any:
 
 def _settings(thresholds: Thresholds) -> dict[str, Any]:
     rules = {key: getattr(thresholds.rule(c, p), f) for key, (f, c, p) in _RULE_KEYS.items()}
-    return rules | {"consecutive": thresholds.consecutive, "noise_model": thresholds.noise_model}
+    shared = {"consecutive": thresholds.consecutive, "noise_model": thresholds.noise_model}
+    return rules | shared | {"named": thresholds.name}
 
 
 def _text(value: Any) -> str:

@@ -1,8 +1,7 @@
 """One visitor's dashboard: the menu, the sidebar and the figure, kept in step with the state."""
 
-import logging
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import resources
 from inspect import cleandoc
 
@@ -13,18 +12,18 @@ from bokeh.document import Document
 from bokeh.themes import Theme
 from markdown_it import MarkdownIt
 
-from caliop import CaliopError
 from caliop_app import link
 from caliop_app.canvas.canvas import Canvas
 from caliop_app.components import Heading, Navigation
+from caliop_app.drawing import Drawing
+from caliop_app.meeting import Meeting
 from caliop_app.pages import PAGES
 from caliop_app.pages.page import Page
-from caliop_app.plots.chart import Figure
 from caliop_app.plots.style import THEMES
+from caliop_app.sharing import Sharing
 from caliop_app.state import State
 
-_log = logging.getLogger(__name__)
-_drawing = ThreadPoolExecutor(8, "figure")
+_WATCH_MS = 1000  # between looks at whether anybody has changed the workspace
 # Panel Material UI restyles, in the browser, each kind of Bokeh model that no theme claims.
 _OWN_STYLE = Theme(
     json={"attrs": {kind: {} for kind in ("Axis", "ColorBar", "Grid", "Legend", "Plot", "Title")}}
@@ -33,38 +32,49 @@ _OWN_STYLE = Theme(
 
 class Shell:
     def __init__(self, state: State, query: str, document: Document) -> None:
-        self._state, self._document = state, document
-        self._start = state.snapshot()
-        self._link_problems = link.from_query(query, state)
+        self._state, self._start = state, state.snapshot()
+        self._revision = state.workspace.revision
+        problems = link.from_query(query, state)
         self._pages: dict[str, tuple[Page, list]] = {}
-        self._running = self._stale = False
+        self._by_visitor = True
+
+        self._canvas = Canvas(state, lambda *click: self._page()[0].clicked(*click))
+        sharing = Sharing(state, self._canvas, lambda: self._drawing.figure)
+        self._heading = Heading(
+            actions=sharing.actions, sizing_mode="stretch_width", margin=(2, 12, 4, 12)
+        )
+        self._drawing: Drawing = Drawing(state, self._canvas, self._heading, document)
+        self._drawing.warnings, self._drawing.on_shown = problems, sharing.update
+        self._meeting = Meeting(state, self._show_quietly, document)
 
         menu: dict[str, list] = {}
         for page in PAGES.values():
             menu.setdefault(page.group, []).append([page.key, page.title])
-        self._navigation = Navigation(menu=menu, margin=0)
-        self._heading = Heading(sizing_mode="stretch_width", margin=(2, 12, 4, 12))
-        self._canvas = Canvas(state, lambda *click: self._page()[0].clicked(*click))
+        self._navigation = Navigation(menu=menu, query=link.to_query(state), margin=0)
         self._sidebar = pn.Column(sizing_mode="stretch_width", margin=(0, 0, 12, 0))
-        figure = pn.pane.Bokeh(
+        self._figure = pn.pane.Bokeh(
             self._canvas.model, sizing_mode="stretch_both", margin=(0, 4, 6, 4), autodispatch=False
         )
-        self.layout = _frame(self._navigation, self._sidebar, [self._heading, figure], state)
+        self._body = pn.Column(sizing_mode="stretch_both", margin=0)
+        main = [self._heading, self._figure, self._body, self._meeting.stage]
+        self.layout = _frame(self._navigation, self._sidebar, main, state)
         document.theme = _OWN_STYLE
 
         self._navigation.param.watch(self._navigate, "message")
-        self._heading.param.watch(lambda _: state.param.update(zoom={}), "message")
+        self._heading.param.watch(self._asked, "message")
+        self._meeting.stage.param.watch(self._make_room, "role")
         self.layout.param.watch(self._switch_theme, "dark_theme")
         state.param.watch(self._open_page, "page")
         state.param.watch(self._changed, list(state.param))
+        document.add_periodic_callback(self._watch_workspace, _WATCH_MS)
         self._open_page()
-        self._navigation.query = link.to_query(state)
-        pn.state.onload(self._draw)
+        pn.state.onload(self._drawing.draw)
 
     def _page(self) -> tuple[Page, list]:
         key = self._state.page
         if key not in self._pages:
             page = PAGES[key](self._state)
+            page.open, page.present = self._show, self._meeting.present
             self._pages[key] = page, page.controls()
         return self._pages[key]
 
@@ -72,76 +82,71 @@ class Shell:
         page, controls = self._page()
         self._canvas.clear()
         self._sidebar.objects = controls
+        self._figure.visible = not page.has_body
+        self._body.param.update(
+            visible=page.has_body, objects=[page.body()] if page.has_body else []
+        )
         method = MarkdownIt().render(cleandoc(page.method))
         self._heading.param.update(
             title=page.title, sentence=page.sentence, method=method, notes=[], problem=""
         )
 
+    def _show(self, query: str) -> None:
+        """Go to a link's view, but stay in this visitor's theme."""
+        wanted = self._start.snapshot()
+        problems = link.from_query(query, wanted)
+        self._state.param.update(**wanted.values() | {"theme": self._state.theme})
+        self._drawing.warnings = problems
+
+    def _show_quietly(self, query: str) -> None:
+        with self._not_by_visitor():
+            self._show(query)
+
+    @contextmanager
+    def _not_by_visitor(self) -> Iterator[None]:
+        self._by_visitor = False
+        try:
+            yield
+        finally:
+            self._by_visitor = True
+
     def _navigate(self, event: param.parameterized.Event) -> None:
-        if event.new.get("page") in PAGES:
-            self._state.page = event.new["page"]
-        elif "query" in event.new:
-            wanted = self._start.snapshot()
-            problems = link.from_query(event.new["query"], wanted)
-            self._state.param.update(**wanted.values())
-            self._link_problems = problems
+        match event.new:
+            case {"page": str(key)} if key in PAGES:
+                self._state.page = key
+            case {"query": str(query)}:
+                self._show(query)
+
+    def _asked(self, event: param.parameterized.Event) -> None:
+        match event.new:
+            case "reset":
+                self._state.zoom = {}
+            case "cancel":
+                self._drawing.cancel()
+            case "resume":
+                self._drawing.draw()
+
+    def _make_room(self, event: param.parameterized.Event) -> None:
+        if "presenting" in (event.old, event.new):
+            self.layout.sidebar_open = event.new != "presenting"
 
     def _switch_theme(self, event: param.parameterized.Event) -> None:
-        self._state.theme = "dark" if event.new else "light"
+        with self._not_by_visitor():
+            self._state.theme = "dark" if event.new else "light"
 
     def _changed(self, *_: object) -> None:
-        self._link_problems = []
-        self.layout.dark_theme = self._state.theme == "dark"
+        if self._by_visitor:
+            self._drawing.warnings = []
+            self._meeting.moved()
         self._navigation.query = link.to_query(self._state)
-        self._draw()
+        self._drawing.draw()
 
-    def _draw(self) -> None:
-        """Make the figure in a thread. Of the changes that arrive meanwhile, the last counts."""
-        self._stale = self._running
-        if self._running:
-            return
-        self._running = self._heading.busy = True
-        state = self._state.snapshot()
-        _drawing.submit(PAGES[state.page].figure, state).add_done_callback(
-            lambda made: self._document.add_next_tick_callback(partial(self._drawn, state, made))
-        )
-
-    def _drawn(self, state: State, made: Future[Figure]) -> None:
-        self._running = False
-        if state.page == self._state.page:
-            self._show(made)
-        if self._stale:
-            self._draw()
-        else:
-            self._heading.busy = False
-
-    def _show(self, made: Future[Figure]) -> None:
-        try:
-            figure = made.result()
-            self._canvas.show(figure)
-        except CaliopError as error:
-            self._explain(str(error))
-        except Exception as error:
-            _log.exception("Could not draw ?%s", link.to_query(self._state))
-            self._explain(f"This view could not be drawn ({error!r}). The server's log has more.")
-        else:
-            self._heading.param.update(
-                title=figure.title,
-                notes=[*self._link_problems, *figure.notes],
-                problem="",
-                simulated=figure.simulated,
-                zoomed=self._canvas.is_zoomed(),
-            )
-
-    def _explain(self, problem: str) -> None:
-        self._canvas.clear()
-        self._heading.param.update(
-            title=PAGES[self._state.page].title,
-            notes=self._link_problems,
-            problem=problem,
-            simulated=False,
-            zoomed=False,
-        )
+    def _watch_workspace(self) -> None:
+        if (revision := self._state.workspace.revision) != self._revision:
+            self._revision = revision
+            with self._not_by_visitor():
+                self._state.settle()
+                self._state.param.trigger("version", "granule", "thresholds")
 
 
 def _frame(navigation: Navigation, sidebar: pn.Column, main: list, state: State) -> pmui.Page:

@@ -11,6 +11,7 @@ from caliop.instrument import CHANNEL_NAMES
 from caliop.workspace.entries import LEVEL_1, LEVEL_2
 from caliop.workspace.statistics import Statistics
 from caliop_app.plots.quantities import QUANTITIES
+from caliop_app.visitor import Visitor
 
 
 def choice(options: dict[str, Any], label: str, **settings: Any) -> param.Selector:
@@ -30,6 +31,7 @@ class State(param.Parameterized):
     last = param.String(regex=r"^(\d{4}-(0[1-9]|1[0-2]))?$", label="To")
     channel = choice(CHANNEL_NAMES, "Channel")
     thresholds = param.ClassSelector(class_=Thresholds, default=Thresholds.preset("wu2011"))
+    versus = param.ClassSelector(class_=Thresholds, doc="A second set, to compare with the first.")
 
     quantity = choice({key: q.name for key, q in QUANTITIES.items()}, "Show")
     colours = choice({"uniform": "Uniform", "nasa": "NASA browse"}, "Colours")
@@ -52,16 +54,19 @@ class State(param.Parameterized):
     )
     fit = choice({"single": "Gaussian", "double": "Two Gaussians"}, "Fit")
 
-    def __init__(self, workspace: Workspace, **values: Any) -> None:
+    review = param.String()
+    mark_words = param.String()
+
+    def __init__(self, workspace: Workspace, visitor: Visitor | None = None, **values: Any) -> None:
         super().__init__(**values)
-        self.workspace = workspace
+        self.workspace, self.visitor = workspace, visitor or Visitor()
 
     def values(self) -> dict[str, Any]:
         return {key: value for key, value in self.param.values().items() if key != "name"}
 
     def snapshot(self) -> "State":
         """A copy that another thread can read while this one changes."""
-        return State(self.workspace, **self.values())
+        return State(self.workspace, self.visitor, **self.values())
 
     def open_on(self, name: str | None = None) -> None:
         """Go to the page that shows a granule. Without one, to a page that has something to show."""

@@ -1,15 +1,18 @@
 """A whole figure in the browser, with the zoom that its charts share."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 from bokeh import events, models
 
 from caliop_app.canvas.views import ChartView, TableView, kind
-from caliop_app.plots.chart import Axis, Chart, Figure, Limits, Table, numbers
+from caliop_app.plots.chart import Axis, Chart, Figure, Limits, Panel, numbers
 from caliop_app.plots.style import THEMES
 from caliop_app.state import State
+
+Views = dict[str, tuple[tuple, ChartView | TableView]]
+"""For each panel its kind and its view."""
 
 
 class Canvas:
@@ -17,45 +20,61 @@ class Canvas:
 
     def __init__(self, state: State, on_click: Callable[[str, float, float], None]) -> None:
         self.model = models.GridBox(sizing_mode="stretch_both", spacing=(4, 8))
+        self.on_box: Callable[[str, Limits, Limits], object] = lambda *_: None
         self._state, self._on_click = state, on_click
-        self._kinds: list = []
-        self._views: dict[str, ChartView | TableView] = {}
+        self._views: Views = {}
         self._ranges: dict[str, models.Range1d] = {}
         self._shown: dict[str, Limits] = {}
 
-    def show(self, figure: Figure) -> None:
-        kinds = [self._state.theme, figure.mosaic, *map(kind, figure.panels.values())]
-        rebuilt, self._kinds = kinds != self._kinds, kinds
-        if rebuilt:
-            self._ranges, self._shown = {}, {}
-            self._views = {name: self._view(name, panel) for name, panel in figure.panels.items()}
+    def prepare(self, figure: Figure) -> Views:
+        """The views that can be kept, and new ones for the rest. Safe in another thread."""
+        views, present, theme = {}, self._views, self._state.theme
         for name, panel in figure.panels.items():
-            self._views[name].show(panel)  # type: ignore[arg-type]
+            wanted = (theme, *kind(panel))
+            is_kept = name in present and present[name][0] == wanted
+            views[name] = present[name] if is_kept else (wanted, self._view(name, panel, theme))
+        return views
+
+    def show(self, figure: Figure, views: Views) -> None:
+        self._views = views
+        for name, panel in figure.panels.items():
+            views[name][1].show(panel)  # type: ignore[arg-type]
         charts = [panel for panel in figure.panels.values() if isinstance(panel, Chart)]
-        for axis in {a.link: a for c in reversed(charts) for a in (c.x, c.y) if a.link}.values():
+        linked = {a.link: a for chart in reversed(charts) for a in (chart.x, chart.y) if a.link}
+        self._shown = {link: limits for link, limits in self._shown.items() if link in linked}
+        for axis in linked.values():
             self._zoom(axis)
         self.model.update(
             rows=_tracks(figure.heights or [1] * len(figure.mosaic)),
             cols=_tracks(figure.widths or [1] * len(figure.mosaic[0])),
+            children=[(view.model, *figure.place(name)) for name, (_, view) in views.items()],
         )
-        if rebuilt:
-            self.model.children = [(v.model, *figure.place(n)) for n, v in self._views.items()]
 
     def is_zoomed(self) -> bool:
-        return bool(self._ranges.keys() & self._state.zoom.keys())
+        return bool(self._shown.keys() & self._state.zoom.keys())
+
+    def draw_boxes_on(self, panels: Collection[str]) -> None:
+        for name, (_, view) in self._views.items():
+            if isinstance(view, ChartView):
+                view.draw_boxes(name in panels)
 
     def clear(self) -> None:
-        self._kinds, self._views, self.model.children = [], {}, []
+        self._views, self._shown, self.model.children = {}, {}, []
 
-    def _view(self, name: str, panel: Chart | Table) -> ChartView | TableView:
-        theme = THEMES[self._state.theme]
-        if isinstance(panel, Table):
-            return TableView(theme)
-        view = ChartView(panel, theme, self._range)
+    def _view(self, name: str, panel: Panel, theme: str) -> ChartView | TableView:
+        if not isinstance(panel, Chart):
+            return TableView(THEMES[theme])
+        view = ChartView(panel, THEMES[theme], self._range)
+        view.show(panel)
         view.model.name = name
         view.model.on_event(events.Tap, lambda tap: self._on_click(name, tap.x, tap.y))
         view.model.on_event(events.RangesUpdate, partial(self._zoomed, panel.x.link, panel.y.link))
+        view.model.on_event(events.SelectionGeometry, partial(self._boxed, name))
         return view
+
+    def _boxed(self, name: str, event: events.SelectionGeometry) -> None:
+        if event.final and (box := event.geometry):
+            self.on_box(name, (box["x0"], box["x1"]), (box["y0"], box["y1"]))
 
     def _range(self, axis: Axis) -> models.Range1d:
         if not axis.link:

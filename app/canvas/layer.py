@@ -22,7 +22,7 @@ def kind_of(mark: Mark) -> tuple:
         how = tuple(scale.colours) if isinstance(scale, Classes) else scale.log
         return Image, how, mark.bar, mark.hover
     extras = [getattr(mark, name, None) is None for name in ("notes", "texts")]
-    return type(mark), getattr(mark, "axis", None), *extras
+    return type(mark), getattr(mark, "axis", None), getattr(mark, "tag", None), *extras
 
 
 def text_style(prefix: str, colour: str, size: int) -> dict[str, str]:
@@ -110,6 +110,9 @@ def _glyph(mark: Mark, theme: Theme) -> tuple[type, dict[str, Any], dict[str, An
             glyph = models.Text
             style = {"text": "texts", "text_color": colour, "text_align": mark.align}
             style |= {"text_font": value(FONT), "text_font_size": "12px", "text_baseline": "middle"}
+            if mark.tag:
+                style |= {"text_color": "#10151c", "background_fill_color": colour}
+                style |= {"text_baseline": "bottom", "padding": (4, 1)}
     data = {name: numbers(getattr(mark, name)) for name in columns.values()}
     for name in ("notes", "texts"):
         if getattr(mark, name, None) is not None:

@@ -7,13 +7,13 @@ from bokeh import models
 
 from caliop_app.canvas import formats
 from caliop_app.canvas.layer import FONT, Layer, Theme, kind_of, text_style
-from caliop_app.plots.chart import Axis, Chart, Table, Track, numbers
+from caliop_app.plots.chart import Axis, Chart, Notice, Panel, Table, Track, numbers
 
 _CLOCK_STEPS = [1, 2, 5, 10, 15, 30]
 
 
-def kind(panel: Chart | Table) -> tuple:
-    if isinstance(panel, Table):
+def kind(panel: Panel) -> tuple:
+    if not isinstance(panel, Chart):
         return (Table,)
     axes = [(a.kind, a.link, a.visible, type(a.ticks)) for a in (panel.x, panel.y)]
     return *axes, panel.legend, *map(kind_of, panel.marks)
@@ -51,6 +51,15 @@ class ChartView:
         self._labels: list[str] = []
         plot.add_layout(self._legend, "above" if chart.legend == "above" else "center")
         _add_zoom_tools(plot, chart)
+        self._zoom_tool, self._box_tool = plot.toolbar.active_drag, None
+
+    def draw_boxes(self, wanted: bool) -> None:
+        """Whether a drag draws a box, and reports it as a selection, in place of zooming."""
+        if wanted and not self._box_tool:
+            self._box_tool = models.BoxSelectTool(renderers=[], visible=False)
+            self.model.add_tools(self._box_tool)
+        if self._box_tool:
+            self.model.toolbar.active_drag = self._box_tool if wanted else self._zoom_tool
 
     def show(self, chart: Chart) -> None:
         self.model.title.update(text=chart.title, visible=bool(chart.title))
@@ -87,6 +96,9 @@ class TableView:
         style = f"""
             :host {{ position: relative; color: {theme["ink"]}; font: 13px {FONT} }}
             .bk-clearfix {{ position: absolute; inset: 0; overflow: auto }}
+            p {{ display: grid; place-content: center; box-sizing: border-box; height: 100%;
+                 margin: 0; padding: 0 12%; text-align: center; font-size: 14px;
+                 color: {theme["muted"]}; border: 1px dashed {theme["faint"]} }}
             h3 {{ font-size: 13px; margin: 4px 0 }}
             table {{ width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }}
             th, td {{ text-align: left; padding: 4px 14px 4px 0; overflow-wrap: break-word }}
@@ -98,7 +110,10 @@ class TableView:
             sizing_mode="stretch_both", stylesheets=[style], disable_math=True, margin=(0, 8)
         )
 
-    def show(self, table: Table) -> None:
+    def show(self, table: Table | Notice) -> None:
+        if isinstance(table, Notice):
+            self.model.text = f"<p>{escape(table.text)}</p>"
+            return
         rows = table.rows.to_html(index=False, border=0, na_rep="–", escape=True)
         self.model.text = f"<h3>{escape(table.title)}</h3>{rows}"
 

@@ -7,6 +7,7 @@ from caliop_app.pages.distributions import DistributionsPage
 from caliop_app.pages.maps import MapsPage
 from caliop_app.pages.noise import NoisePage
 from caliop_app.pages.page import Page
+from caliop_app.pages.review import ReviewPage
 
 _IN_ORDER: list[type[Page]] = [
     CurtainPage,
@@ -14,6 +15,7 @@ _IN_ORDER: list[type[Page]] = [
     MapsPage,
     CalibrationPage,
     DistributionsPage,
+    ReviewPage,
     DataPage,
 ]
 PAGES = {page.key: page for page in _IN_ORDER}

@@ -12,6 +12,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from caliop.workspace.jobs import Job
+
 Limits = tuple[float, float]
 Dash = Literal["solid", "dashed", "dotted"]
 
@@ -151,6 +153,8 @@ class Text:
     texts: Sequence[str]
     colour: str = "muted"
     align: Literal["left", "center", "right"] = "center"
+    tag: bool = False
+    """Dark letters on a patch of the colour, standing on the point: legible over an image."""
 
 
 Mark = Image | Line | Points | Area | Boxes | Rules | Text
@@ -178,11 +182,21 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Notice:
+    """Says why a panel is not there."""
+
+    text: str
+
+
+Panel = Chart | Table | Notice
+
+
+@dataclass(frozen=True)
 class Figure:
     """Panels on a grid. `mosaic` names the panel in each cell, row by row; "." leaves one empty."""
 
     title: str
-    panels: Mapping[str, Chart | Table]
+    panels: Mapping[str, Panel]
     mosaic: Sequence[Sequence[str]]
     widths: Sequence[float] | None = None
     heights: Sequence[float] | None = None
@@ -191,6 +205,8 @@ class Figure:
     data: Mapping[str, xr.Dataset] = field(default_factory=dict)
     """The numbers behind the panels."""
     simulated: bool = False
+    jobs: Sequence[Job] = ()
+    """What its notices wait for. Their progress is shown, and it is made again when one ends."""
 
     def place(self, name: str) -> tuple[int, int, int, int]:
         """A panel's first row and column, and how many of each it spans."""

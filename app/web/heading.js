@@ -4,12 +4,21 @@ export function render({model, el}) {
     <header>
       <h1></h1><mark title="Made by a simulator. No evidence about the real instrument.">simulated</mark>
       <span></span>
-      <button title="Drag a box or scroll on a chart to zoom">Reset zoom</button>
+      <div role="status"><meter></meter><output></output><button id="work"></button></div>
+      <button id="reset" title="Drag a box or scroll on a chart to zoom">Reset zoom</button>
       <details><summary>Method</summary><article></article></details>
     </header>
     <p></p><ul></ul><aside role="alert"></aside><progress aria-label="Drawing"></progress>`
   const find = (selector) => el.querySelector(selector)
   const item = (text) => Object.assign(document.createElement("li"), {textContent: text})
+  const showWork = () => {
+    const {progress, cancelled} = model
+    find("div").hidden = progress === null && !cancelled
+    find("meter").hidden = cancelled
+    find("meter").value = progress ?? 0
+    find("output").textContent = cancelled ? "Cancelled" : `Computing, ${Math.floor(100 * progress)} %`
+    find("#work").textContent = cancelled ? "Resume" : "Cancel"
+  }
   const show = {
     title: () => find("h1").textContent = model.title,
     sentence: () => find("p").textContent = model.sentence,
@@ -17,12 +26,16 @@ export function render({model, el}) {
     notes: () => find("ul").replaceChildren(...model.notes.map(item)),
     problem: () => find("aside").textContent = model.problem,
     simulated: () => find("mark").hidden = !model.simulated,
-    zoomed: () => find("button").hidden = !model.zoomed,
+    zoomed: () => find("#reset").hidden = !model.zoomed,
+    progress: showWork,
+    cancelled: showWork,
     busy: () => el.ariaBusy = model.busy,
   }
   for (const [name, update] of Object.entries(show)) {
     model.on(name, update)
     update()
   }
-  find("button").onclick = () => model.send_msg("reset")
+  find("details").before(model.get_child("actions"))
+  find("#reset").onclick = () => model.send_msg("reset")
+  find("#work").onclick = () => model.send_msg(model.cancelled ? "resume" : "cancel")
 }

@@ -71,6 +71,31 @@ _STEPS = (
     ALTER TABLE granules ADD COLUMN kind TEXT NOT NULL DEFAULT 'backscatter';
     ALTER TABLE granules ADD COLUMN shots_per_profile INTEGER NOT NULL DEFAULT 15
     """,
+    """
+    CREATE TABLE views (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        review TEXT NOT NULL,
+        place INTEGER,
+        query TEXT NOT NULL,
+        title TEXT NOT NULL,
+        note TEXT NOT NULL,
+        author TEXT NOT NULL,
+        time INTEGER NOT NULL,
+        deleted INTEGER NOT NULL DEFAULT 0
+    );
+    CREATE TABLE marks (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        start INTEGER NOT NULL,
+        end INTEGER NOT NULL,
+        bottom REAL NOT NULL,
+        top REAL NOT NULL,
+        simulated INTEGER NOT NULL,
+        note TEXT NOT NULL,
+        author TEXT NOT NULL,
+        time INTEGER NOT NULL,
+        deleted INTEGER NOT NULL DEFAULT 0
+    )
+    """,
 )
 FORMAT = len(_STEPS)
 

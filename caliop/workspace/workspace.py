@@ -20,6 +20,7 @@ from caliop.workspace.ingest import Report, ingest_files, remove_granule
 from caliop.workspace.pairing import partners
 from caliop.workspace.paths import Paths, absolute
 from caliop.workspace.presets import Presets
+from caliop.workspace.reviews import Marks, Reviews
 from caliop.workspace.statistics import Statistics
 
 _GRANULES_KEPT = 12  # in memory: 18 MB each at 5 km, and 5 MB each for the track of the shots
@@ -42,6 +43,8 @@ class Workspace:
         self.statistics = Statistics(self.folder, self._catalog)
         self.detections = Detections(self._catalog, self.statistics)
         self.presets = Presets(self._catalog)
+        self.reviews = Reviews(self._catalog.database)
+        self.marks = Marks(self._catalog.database)
         # Keyed by the files' stamps, so nothing is served from a file that has been replaced.
         self._profiles = lru_cache(_GRANULES_KEPT)(_read_only_profiles)
         self._shots = lru_cache(_GRANULES_KEPT)(self._open_original)

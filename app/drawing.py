@@ -1,0 +1,115 @@
+"""Keep one visitor's figure and its heading up to the state, without holding up the server."""
+
+import logging
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+
+from bokeh.document import Document
+
+from caliop import CaliopError
+from caliop.workspace.jobs import Job
+from caliop_app import link
+from caliop_app.canvas.canvas import Canvas, Views
+from caliop_app.components import Heading
+from caliop_app.figures import figure_so_far
+from caliop_app.pages import PAGES
+from caliop_app.plots.chart import Figure
+from caliop_app.state import State
+
+_log = logging.getLogger(__name__)
+_threads = ThreadPoolExecutor(8, "figure")
+_POLL_MS = 250
+
+
+class Drawing:
+    def __init__(self, state: State, canvas: Canvas, heading: Heading, document: Document) -> None:
+        self._state, self._canvas, self._heading, self._document = state, canvas, heading, document
+        self.figure: Figure | None = None
+        self.warnings: list[str] = []
+        """Shown before the figure's notes."""
+        self.on_shown: Callable[[], object] = lambda: None
+        self._running = self._stale = self._polling = False
+        self._jobs: Sequence[Job] = ()
+
+    def draw(self) -> None:
+        """Make the figure in a thread. Of the changes that arrive meanwhile, the last counts."""
+        self._stale = self._running
+        if self._running:
+            return
+        self._running = self._heading.busy = True
+        state = self._state.snapshot()
+        _threads.submit(self._make, state).add_done_callback(
+            lambda made: self._document.add_next_tick_callback(partial(self._made, state, made))
+        )
+
+    def cancel(self) -> None:
+        """Stop what the figure is waiting for, until the next `draw`."""
+        self._await(())
+        self._heading.cancelled = True
+
+    def _make(self, state: State) -> tuple[Figure, Views]:
+        figure = figure_so_far(state)
+        return figure, {} if PAGES[state.page].has_body else self._canvas.prepare(figure)
+
+    def _made(self, state: State, made: Future[tuple[Figure, Views]]) -> None:
+        self._running = False
+        if state.page == self._state.page:
+            try:
+                self._show(*made.result())
+            except CaliopError as error:
+                self._explain(str(error))
+            except Exception as error:
+                _log.exception("Could not draw ?%s", link.to_query(state))
+                self._explain(f"This could not be drawn ({error!r}). The server's log has more.")
+            self.on_shown()
+        if self._stale:
+            self.draw()
+        else:
+            self._heading.busy = False
+
+    def _show(self, figure: Figure, views: Views) -> None:
+        self.figure = figure
+        if views:
+            self._canvas.show(figure, views)
+        self._await(figure.jobs)
+        self._heading.param.update(
+            title=figure.title,
+            notes=[*self.warnings, *figure.notes],
+            problem="",
+            simulated=figure.simulated,
+            zoomed=self._canvas.is_zoomed(),
+        )
+
+    def _explain(self, problem: str) -> None:
+        self.figure = None
+        self._canvas.clear()
+        self._await(())
+        self._heading.param.update(
+            title=PAGES[self._state.page].title,
+            notes=self.warnings,
+            problem=problem,
+            simulated=False,
+            zoomed=False,
+        )
+
+    def _await(self, jobs: Sequence[Job]) -> None:
+        # Another visitor who waits for a job that is dropped here starts it again.
+        for job in {*self._jobs} - {*jobs}:
+            job.cancel()
+        self._jobs = jobs
+        self._heading.param.update(progress=self._progress(), cancelled=False)
+        if jobs and not self._polling:
+            self._polling = True
+            self._document.add_timeout_callback(self._poll, _POLL_MS)
+
+    def _poll(self) -> None:
+        self._heading.progress = self._progress()
+        self._polling = bool(self._jobs) and not any(job.done for job in self._jobs)
+        if self._polling:
+            self._document.add_timeout_callback(self._poll, _POLL_MS)
+        elif self._jobs:
+            self.draw()
+
+    def _progress(self) -> float | None:
+        return min((job.fraction for job in self._jobs), default=None)

@@ -1,0 +1,97 @@
+// The buttons beside every figure's title, and the dialogs for saving a view and for a mark.
+const DOWNLOADS = {
+  Figure: {png: "PNG", svg: "SVG", pdf: "PDF"},
+  Numbers: {nc: "netCDF", csv: "CSV"},
+}
+
+export function render({model, el}) {
+  const buttons = `<footer><output></output><button type="reset">Cancel</button><button>Save</button></footer>`
+  el.innerHTML = `
+    <button id="copy">Copy link</button>
+    <button id="save">Save view</button>
+    <button id="mark" title="Draw a box on a curtain, and comment on it">Mark</button>
+    <details><summary>Download</summary><menu></menu></details>
+    <p role="status"></p>
+    <dialog aria-label="Save view"><form name="save">
+      <label>Review<input name="review" list="reviews" required maxlength="100"></label>
+      <datalist id="reviews"></datalist>
+      <label>Title<input name="title" required maxlength="200" autofocus></label>
+      <label>Note<textarea name="note" rows="4"></textarea></label>${buttons}
+    </form></dialog>
+    <dialog aria-label="Mark"><form name="mark">
+      <label>Comment<textarea name="note" rows="3" required></textarea></label>${buttons}
+    </form></dialog>`
+  const find = (selector) => el.querySelector(selector)
+  const make = (tag, properties) => Object.assign(document.createElement(tag), properties)
+
+  let fading
+  const say = (text, milliseconds = 2500) => {
+    find("p").textContent = text
+    clearTimeout(fading)
+    fading = setTimeout(() => find("p").textContent = "", milliseconds)
+  }
+  const ask = (name) => {
+    const form = find(`form[name=${name}]`)
+    form.querySelector("output").textContent = ""
+    form.parentElement.showModal()
+    return form.elements
+  }
+
+  find("#copy").onclick = async () => {
+    // The clipboard is only there for pages on this machine or behind HTTPS.
+    try {
+      await navigator.clipboard.writeText(location.href)
+      say("Link copied")
+    } catch {
+      prompt("Copy this link:", location.href)
+    }
+  }
+  find("#save").onclick = () => {
+    find("datalist").replaceChildren(...model.reviews.map(value => make("option", {value})))
+    const fields = ask("save")
+    fields.review.value ||= model.reviews[0] ?? `Meeting of ${new Date().toISOString().slice(0, 10)}`
+    fields.title.value = model.title
+    fields.title.select()
+  }
+  find("#mark").onclick = () => model.send_msg({marking: !model.marking})
+
+  for (const form of el.querySelectorAll("form")) {
+    form.onsubmit = (event) => {
+      event.preventDefault()
+      model.send_msg({[form.getAttribute("name")]: Object.fromEntries(new FormData(form))})
+    }
+    form.onreset = () => form.parentElement.close()
+  }
+  model.on("msg:custom", (message) => {
+    const open = find("dialog[open]")
+    if (message.ask) ask(message.ask)
+    if (message.refused) (open?.querySelector("output") ?? find("p")).textContent = message.refused
+    if (message.done) {
+      if (open) open.querySelector("textarea").value = ""
+      open?.close()
+      say(message.done)
+    }
+  })
+
+  for (const [group, formats] of Object.entries(DOWNLOADS)) {
+    find("menu").append(make("small", {textContent: group}))
+    for (const [suffix, textContent] of Object.entries(formats)) {
+      const link = find("menu").appendChild(make("a", {textContent, href: "#", download: ""}))
+      link.onclick = () => {
+        link.href = `export/figure.${suffix}${location.search}`
+        find("details").open = false
+        say(`Making the ${textContent}…`)
+      }
+    }
+  }
+
+  const show = () => {
+    find("#save").hidden = !model.savable
+    find("#mark").hidden = !model.markable
+    find("#mark").ariaPressed = model.marking
+    find("details").hidden = !model.downloadable
+  }
+  model.on(["savable", "markable", "marking", "downloadable"], show)
+  model.on("marking", () => say(model.marking ? "Drag a box on a curtain" : "", 6000))
+  show()
+}
