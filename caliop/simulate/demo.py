@@ -9,6 +9,7 @@ from filelock import FileLock
 
 from caliop import Workspace
 from caliop.errors import CaliopError, cause_of
+from caliop.workspace.database import FILE_NAME, Database
 
 _MARKER = "caliop-demo.txt"
 _LOCK = "caliop-demo.lock"
@@ -17,8 +18,8 @@ _LOCK = "caliop-demo.lock"
 def open_demo(folder: str | Path, *, progress: bool = False) -> Workspace:
     """The simulated workspace in `folder`, which is built first unless it is complete.
 
-    An interrupted build resumes and an outdated demo is replaced. A folder that holds anything
-    else is refused.
+    An interrupted build resumes and an outdated demo is replaced, all but the presets, reviews and
+    marks in it. A folder that holds anything else is refused.
     """
     folder = Path(folder)
     scenario = tomllib.loads((resources.files("caliop_data") / "demo.toml").read_text("utf-8"))
@@ -37,8 +38,10 @@ def open_demo(folder: str | Path, *, progress: bool = False) -> Workspace:
             workspace = Workspace(folder)
             if _state(marker) != complete:
                 from caliop.simulate.scenario import fill
+                from caliop.simulate.tour import add_tour
 
                 fill(workspace, folder / "granules", scenario, progress=progress)
+                add_tour(workspace, scenario)
                 marker.write_text(complete)
             return workspace
     except OSError as error:
@@ -58,7 +61,10 @@ def _contents(folder: Path) -> list[Path]:
 
 
 def _empty(folder: Path) -> None:
-    for path in _contents(folder):
+    with Database(folder).transaction() as change:
+        for table in ("granules", "sources", "failures"):
+            change.execute(f"DELETE FROM {table}")
+    for path in set(_contents(folder)) - {folder / FILE_NAME}:
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
         else:

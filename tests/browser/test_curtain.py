@@ -35,7 +35,7 @@ def test_every_page_is_filled_by_the_demo_and_marked_simulated(visit, demo_serve
         tab.until(lambda key=page.key: tab.query()["page"] == key)
         tab.settle()
         assert tab.problem() == "", page.key
-        assert tab.panels(), page.key
+        assert tab.panels() or page.has_body, page.key
         assert tab.page.locator("mark").is_visible(), page.key
 
 
@@ -45,7 +45,7 @@ def test_every_page_shows_the_real_sample_or_says_what_it_needs(visit, sample_se
         tab.page.get_by_role("link", name=page.title, exact=True).click()
         tab.until(lambda key=page.key: tab.query()["page"] == key)
         tab.settle()
-        assert bool(tab.panels()) != bool(tab.problem()), page.key
+        assert bool(tab.panels() or page.has_body) != bool(tab.problem()), page.key
         assert not tab.page.locator("mark").is_visible(), page.key
 
 
