@@ -58,7 +58,7 @@ def compare_masks(
     apart = {*kept, *(dim for label in labels.values() for dim in label.dims)}
 
     def count(cells: xr.Variable) -> xr.Variable:
-        return cells.sum([dim for dim in test.dims if dim not in apart])
+        return cells.sum([dim for dim in test.dims if dim not in apart]).astype(np.int64)
 
     both, in_test, in_reference = count(found & wanted), count(found), count(wanted)
     neither = count(counted.set_dims(dict(test.sizes))) - in_test - in_reference + both
