@@ -12,6 +12,7 @@ from caliop.detection.thresholds import Thresholds
 from caliop.errors import CaliopError, cause_of
 from caliop.instrument import SHOTS_PER_FRAME
 from caliop.io.granule import open_granule
+from caliop.studies.validation import Validation
 from caliop.workspace.catalog import Catalog
 from caliop.workspace.detections import Detections
 from caliop.workspace.entries import LEVEL_1, Entry, Stamp, kind_of
@@ -43,6 +44,7 @@ class Workspace:
         self.statistics = Statistics(self.folder, self._catalog)
         self.detections = Detections(self._catalog, self.statistics)
         self.presets = Presets(self._catalog)
+        self.validation = Validation(self)
         self.reviews = Reviews(self._catalog.database)
         self.marks = Marks(self._catalog.database)
         # Keyed by the files' stamps, so nothing is served from a file that has been replaced.

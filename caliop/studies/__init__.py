@@ -1,0 +1,1 @@
+"""Published studies, repeated on the granules of a workspace."""

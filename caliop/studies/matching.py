@@ -1,0 +1,162 @@
+"""The cloud that each lidar saw, on one grid of 30 m (Yorks et al. 2011, section 5)."""
+
+import numpy as np
+import xarray as xr
+
+from caliop.detection.mask import detect, observed
+from caliop.detection.regrid import regrid
+from caliop.detection.thresholds import Thresholds
+from caliop.io import coordinates
+from caliop.io.flags import FeatureType
+from caliop.studies.collocation import average
+from caliop.studies.cpl_layers import detect_layers
+
+_BIN, _CEILING = 0.03, 21.0  # km
+_LEVELS = {
+    "altitude": coordinates.altitude(np.arange(_CEILING - _BIN / 2, 0, -_BIN)),
+    "thickness": coordinates.thickness(np.full(round(_CEILING / _BIN), _BIN)),
+}
+_ALONG = ("profile",)
+_CLOUD = (FeatureType.CLOUD,)
+_CPL_CLOUD = (FeatureType.CLOUD, FeatureType.INVALID)  # CPL leaves some layers undetermined
+_ECHO_DEPTH = 0.3  # km under the surface, down to which its echo is looked for
+
+
+def common_grid(source: xr.Dataset, shots: int, overpass_time: np.ndarray) -> xr.Dataset:
+    """The satellite's profiles of `shots` shots along a leg. `source` has those, or single shots."""
+    step = shots // source.attrs["shots_per_profile"]
+    along = xr.Dataset(coords={n: c.variable for n, c in source.coords.items() if c.dims == _ALONG})
+    along = along.isel(profile=slice(step // 2, None, step))
+    ends = overpass_time.min(), overpass_time.max()
+    first, last = (int(np.abs(along.time.values - end).argmin()) for end in ends)
+    along = along.isel(profile=slice(first, last + 1))
+    return along.assign_coords(_LEVELS).assign_attrs(shots_per_profile=shots)
+
+
+def official_cloud(product: xr.Dataset, grid: xr.Dataset, max_averaging: float) -> xr.Dataset:
+    """`cloud`, `opaque` and `observed` from Level 2, as found at `max_averaging` km or finer."""
+    found = regrid(product, grid, types=_CLOUD, max_averaging=max_averaging)
+    if "layer" in product.dims:
+        opaque = regrid(_opaque_layers(product), grid, types=_CLOUD).feature
+    else:
+        hidden = regrid(product, grid, types=[FeatureType.NO_SIGNAL]).feature.any("altitude")
+        opaque = _lowest_run(regrid(product, grid).feature) & hidden
+    return found.rename(feature="cloud").assign(opaque=opaque & found.feature)
+
+
+def own_cloud(profiles: xr.Dataset, grid: xr.Dataset, thresholds: Thresholds) -> xr.Dataset:
+    """The same from `detect`, for 5 km profiles of one channel. Every feature counts as cloud.
+
+    The lowest is opaque if no level at the surface passes the threshold.
+    """
+    feature, seen = detect(profiles, thresholds)[0], observed(profiles)[0]
+    echo = detect(profiles, thresholds.replace(consecutive=1), clearance=-_ECHO_DEPTH)[0] & ~seen
+    hidden = feature.any("altitude") & ~echo.any("altitude")
+
+    def on_grid(cells: xr.DataArray) -> xr.Dataset:
+        usable = seen & ~(hidden & ~_down_to_lowest(feature))
+        return regrid(xr.Dataset({"feature": cells, "observed": usable}, attrs=grid.attrs), grid)
+
+    opaque = on_grid(_lowest_run(feature) & hidden).feature
+    return on_grid(feature).rename(feature="cloud").assign(opaque=opaque)
+
+
+def cpl_records(green: xr.Dataset, level2: list[xr.Dataset]) -> xr.Dataset:
+    """A leg at 200 m on the common levels: `cloud`, `opaque`, `aerosol` and `extinction`.
+
+    They come from the flight's Level 2 files, or without any from our detector.
+    """
+    records = green.drop_dims("altitude").assign_coords(_LEVELS).assign_attrs(shots_per_profile=1)
+    if level2:
+        layers = max(level2, key=lambda file: int((file.feature_type > FeatureType.CLEAR).sum()))
+    else:
+        layers = detect_layers(green)
+    # The files of one flight round their times differently, and a record lasts a second.
+    layers = _nearest_records(layers.drop_dims("altitude", errors="ignore"), green)
+    numbered = {"time": ("profile", np.arange(green.time.size).astype("M8[s]").astype("M8[ns]"))}
+    table, grid = layers.assign_coords(numbered), records.assign_coords(numbered)
+    cloud = regrid(table, grid, types=_CPL_CLOUD).feature
+    variables = {
+        "cloud": cloud,
+        "opaque": regrid(_opaque_layers(table), grid, types=_CPL_CLOUD).feature,
+        "aerosol": regrid(table, grid, types=[FeatureType.AEROSOL]).feature,
+        "extinction": xr.full_like(cloud, np.nan, np.float32),
+    }
+    for file in level2:
+        if "extinction" in file:
+            extinction = _nearest_records(file[["extinction"]], green).extinction
+            extinction = extinction.reindex(altitude=grid.altitude.values, method="nearest")
+            known = np.isfinite(extinction.values) | cloud.values
+            variables["extinction"] = cloud.copy(data=np.where(known, extinction.values, 0))
+    cells = {name: v.variable.where(layers.held.variable) for name, v in variables.items()}
+    return xr.Dataset(cells, records.coords)
+
+
+def cpl_cloud(
+    green: xr.Dataset, records: xr.Dataset, overpass_time: np.ndarray, grid: xr.Dataset
+) -> xr.Dataset:
+    """`cloud`, `opaque` and `observed` from CPL's signal, averaged to the profiles of `grid`.
+
+    `cloud_200m` and `opaque_200m` are the shares of the records that have such cloud themselves.
+    """
+    native = records.map(average, args=(overpass_time, grid))
+    profiles = green.map(
+        lambda v: average(v, overpass_time, grid) if "profile" in v.dims else v
+    ).assign_attrs(grid.attrs)
+    aerosol = (native.aerosol - native.cloud).reindex(altitude=green.altitude, method="nearest")
+    layers = detect_layers(profiles.assign(aerosol=aerosol.variable))
+    found = regrid(layers, grid, types=_CLOUD)
+    in_view = (grid.altitude < profiles.aircraft_altitude) & profiles.backscatter.notnull().any(
+        "altitude"
+    )
+    return xr.Dataset(
+        {
+            "cloud": found.feature,
+            "opaque": regrid(_opaque_layers(layers), grid, types=_CLOUD).feature,
+            "observed": found.observed & in_view,
+            "cloud_200m": native.cloud,
+            "opaque_200m": native.opaque,
+            "extinction": native.extinction.assign_attrs(units="km-1"),
+        }
+    )
+
+
+def matched(caliop: xr.Dataset, cpl: xr.Dataset) -> xr.Dataset:
+    """Both sides in one Dataset, as `caliop_cloud`, `cpl_cloud` and so on.
+
+    `observed` tells the cells that both could see, and `covered` also those under them.
+    """
+    sides = [
+        side.rename({name: f"{prefix}_{name}" for name in side.data_vars})
+        for prefix, side in (("caliop", caliop), ("cpl", cpl))
+    ]
+    covered = (caliop.observed.cumsum("altitude") > 0) & (cpl.observed.cumsum("altitude") > 0)
+    both = sides[1].assign({name: cells.variable for name, cells in sides[0].items()})
+    return both.assign(
+        observed=caliop.observed.variable & cpl.observed.variable, covered=covered.variable
+    ).assign_attrs(caliop.attrs)
+
+
+def _nearest_records(file: xr.Dataset, green: xr.Dataset) -> xr.Dataset:
+    """A file's record for each of the leg's. `held` tells whether it is within a second."""
+    order = np.argsort(file.time.values, kind="stable")
+    time, wanted = file.time.values[order], green.time.values
+    nearest = np.searchsorted(time[:-1] + np.diff(time) / 2, wanted)
+    held = np.abs(time[nearest] - wanted) <= np.timedelta64(1, "s")
+    span = slice(order[nearest].min(), order[nearest].max() + 1)
+    picked = file.isel(profile=span).compute().isel(profile=order[nearest] - span.start)
+    return picked.assign(held=("profile", held))
+
+
+def _opaque_layers(layers: xr.Dataset) -> xr.Dataset:
+    kind = layers.feature_type.where(layers.opacity == 1, FeatureType.CLEAR)
+    return layers.assign(feature_type=kind)
+
+
+def _down_to_lowest(cells: xr.DataArray) -> xr.DataArray:
+    return cells.copy(data=np.logical_or.accumulate(cells.values[:, ::-1], axis=1)[:, ::-1])
+
+
+def _lowest_run(cells: xr.DataArray) -> xr.DataArray:
+    gaps = _down_to_lowest(cells) & ~cells
+    return cells & ~_down_to_lowest(gaps)

@@ -1,0 +1,182 @@
+"""A workspace's granules against its flights of the Cloud Physics Lidar (Yorks et al. 2011)."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from caliop.detection.thresholds import Thresholds
+from caliop.errors import CaliopError
+from caliop.studies import matching
+from caliop.studies.agreement import CIRRUS, agreement
+from caliop.studies.coincidences import Coincidence, find_coincidences
+from caliop.studies.cpl_layers import green_profiles
+
+if TYPE_CHECKING:
+    from caliop.workspace.workspace import Workspace
+
+WINDOW = 10.0  # minutes, either way
+MAX_DISTANCE = 5.0  # km
+_LEGS_KEPT = 16  # in memory: 20 MB each
+
+
+class Scale(NamedTuple):
+    shots: int
+    max_averaging: float  # km
+    products: tuple[str, ...]  # that can give it, the best first
+
+
+_AT_5_KM = ("05kmCLay", "05kmMLay", "VFM", "05kmCPro")
+SCALES = {
+    "1": Scale(3, 1, ("01kmCLay", "VFM")),
+    "5": Scale(15, 5, _AT_5_KM),
+    "5-20-80": Scale(15, 80, _AT_5_KM),
+}
+OWN_SCALE = "5"
+
+
+class Validation:
+    """`Workspace.validation`. The satellite's side is NASA's, or with `thresholds` our own mask."""
+
+    def __init__(self, workspace: "Workspace") -> None:
+        self._workspace = workspace
+        # A coincidence belongs to one revision of the workspace, and is itself the key of the rest.
+        self._found = lru_cache(256)(lambda _, *search: find_coincidences(workspace, *search))
+        self._records = lru_cache(_LEGS_KEPT)(self._read_leg)
+        self._cpl = lru_cache(8 * _LEGS_KEPT)(self._cpl_cloud)
+        self._official = lru_cache(8 * _LEGS_KEPT)(self._official_cloud)
+
+    def flights(self) -> pd.DataFrame:
+        """The rows of `Workspace.granules` that are CPL ATB files."""
+        granules = self._workspace.granules()
+        return granules[granules.kind == "cpl_backscatter"]
+
+    def coincidences(
+        self, flight: str, *, window: float = WINDOW, max_distance: float = MAX_DISTANCE
+    ) -> list[Coincidence]:
+        """The overpasses within `window` minutes and `max_distance` km of a flight's records.
+
+        A flight that has none raises a `CaliopError` with the nearest miss.
+        """
+        return list(self._found(self._workspace.revision, flight, window, max_distance))
+
+    def backscatter(self, coincidence: Coincidence) -> xr.DataArray:
+        """CPL's 532 nm curtain of a leg, with the satellite's `overpass_time` of each record."""
+        curtain = self._records(coincidence)[0].backscatter.copy()
+        return curtain.assign_coords(overpass_time=coincidence.offsets.overpass_time.variable)
+
+    def source(
+        self, coincidence: Coincidence, products: Sequence[str], version: str | None = None
+    ) -> str | None:
+        """The granule of the first product that is held: of `version`, or else of the newest."""
+        held = self._workspace.granules().loc[list(coincidence.granules)]
+        held = held[held["product"].isin(products)]
+        if len(held) and version not in set(held.version):
+            version = max(held.version, key=lambda v: (v != "unknown", v))
+        held = held[held.version == version]
+        return min(held.index, key=lambda n: products.index(held["product"][n]), default=None)
+
+    def match(
+        self,
+        coincidence: Coincidence,
+        scale: str = "5",
+        *,
+        thresholds: Thresholds | None = None,
+        channel: str = "532",
+        version: str | None = None,
+    ) -> xr.Dataset:
+        """Both lidars' cloud on the satellite's profiles and 30 m levels: see `matching.matched`."""
+        if scale not in (known := [OWN_SCALE] if thresholds else list(SCALES)):
+            raise CaliopError(f"the scale must be one of {', '.join(known)} km, not {scale!r}")
+        products = ("L1",) if thresholds else SCALES[scale].products
+        if not (name := self.source(coincidence, products, version)):
+            raise CaliopError(
+                f"{coincidence.flight}: the comparison at {scale} km needs "
+                f"{' or '.join(products)} of the overpass of "
+                f"{coincidence.summary()['overpass']:%Y-%m-%d %H:%M} UTC"
+            )
+        cpl = self._cpl(coincidence, name, SCALES[scale].shots)
+        if thresholds:
+            profiles = self._workspace.profiles(name)
+            if channel not in profiles.channel:
+                raise CaliopError(f"{name}: has no channel {channel}")
+            on_leg = np.isin(profiles.time.values, cpl.time.values)
+            profiles = profiles.isel(profile=on_leg).sel(channel=[channel])
+            caliop = matching.own_cloud(profiles, cpl, thresholds)
+        else:
+            caliop = self._official(coincidence, name, scale)
+        return matching.matched(caliop, cpl).copy(deep=True).assign_attrs(source=name)
+
+    def statistics(
+        self,
+        coincidences: Sequence[Coincidence],
+        *,
+        altitude: tuple[float, float] = CIRRUS,
+        only_observed: bool = False,
+        thresholds: Thresholds | None = None,
+        channel: str = "532",
+        version: str | None = None,
+    ) -> xr.Dataset:
+        """`agreement` over all these legs, for each `scale` that any of them has a product for.
+
+        The attribute `sources` names the granules used, and `left_out` says what was lacking.
+        """
+        if not coincidences:
+            raise CaliopError("the statistics need at least one coincidence")
+        results, sources, left_out = {}, set(), []
+        for scale in [OWN_SCALE] if thresholds else SCALES:
+            matches = []
+            for one in coincidences:
+                try:
+                    matches.append(
+                        self.match(
+                            one, scale, thresholds=thresholds, channel=channel, version=version
+                        )
+                    )
+                except CaliopError as error:
+                    left_out.append(str(error))
+            if matches:
+                sources |= {match.source for match in matches}
+                joined = xr.concat(matches, "profile", coords="minimal", compat="override")
+                results[scale] = agreement(joined, altitude=altitude, only_observed=only_observed)
+        if not results:
+            raise CaliopError(left_out[0])
+        joined = xr.concat(list(results.values()), "scale").assign_coords(scale=list(results))
+        return joined.assign_attrs(sources=sorted(sources), left_out=left_out)
+
+    def _read_leg(self, coincidence: Coincidence) -> tuple[xr.Dataset, xr.Dataset]:
+        workspace, record = self._workspace, coincidence.offsets.record.values
+        flight, granules = workspace.product(coincidence.flight), workspace.granules()
+        if "532" not in flight.channel:
+            raise CaliopError(f"{coincidence.flight}: has no 532 nm channel")
+        flight = flight.sel(channel=["532"]).isel(profile=slice(record[0], record[-1] + 1))
+        green = green_profiles(flight).isel(profile=record - record[0])
+        if name := self.source(coincidence, ["L1"]):
+            profiles = workspace.profiles(name)
+            if "surface_elevation" in profiles:
+                place = np.searchsorted(profiles.time, coincidence.offsets.overpass_time.values)
+                ground = profiles.surface_elevation.values.take(place, mode="clip")
+                green["surface_elevation"] = "profile", ground
+        level2 = granules[
+            (granules.kind == "cpl_layers")
+            & (granules.simulated == granules.simulated[coincidence.flight])
+            & (granules.start <= green.time.values.max())
+            & (granules.end >= green.time.values.min())
+        ]
+        return green, matching.cpl_records(green, [workspace.product(n) for n in level2.index])
+
+    def _cpl_cloud(self, coincidence: Coincidence, name: str, shots: int) -> xr.Dataset:
+        is_level_1 = self._workspace.granules()["product"][name] == "L1"
+        source = (self._workspace.profiles if is_level_1 else self._workspace.product)(name)
+        overpass = coincidence.offsets.overpass_time.values
+        grid = matching.common_grid(source, shots, overpass)
+        cloud = matching.cpl_cloud(*self._records(coincidence), overpass, grid)
+        return cloud.assign_attrs(grid.attrs)
+
+    def _official_cloud(self, coincidence: Coincidence, name: str, scale: str) -> xr.Dataset:
+        grid = self._cpl(coincidence, name, SCALES[scale].shots)
+        product = self._workspace.product(name)
+        return matching.official_cloud(product, grid, SCALES[scale].max_averaging)
