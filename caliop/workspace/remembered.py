@@ -31,7 +31,7 @@ Months = tuple[Month, ...]
 
 MEMORY_BYTES = 500_000_000
 DISK_BYTES = 1_000_000_000
-_FILES_WORTH_WORKERS = 100
+_FILES_WORTH_WORKERS = 20
 
 
 class Sum(Hashable, Protocol):
