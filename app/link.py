@@ -9,6 +9,7 @@ import param
 from caliop import CaliopError, Thresholds
 from caliop.detection.thresholds import PRESETS
 from caliop.instrument import CHANNELS, PERIODS
+from caliop.workspace.entries import LEVEL_2
 from caliop_app.pages import PAGES
 from caliop_app.state import State
 
@@ -87,6 +88,8 @@ def _exists(state: State, key: str, text: str) -> bool:
             return text in state.workspace.versions()
         case "granule":
             return text in state.level1().index
+        case "level2" | "against":
+            return state.workspace.granules().kind.get(text) in LEVEL_2
     return True
 
 

@@ -10,6 +10,7 @@ from caliop import CaliopError, Thresholds, Workspace
 from caliop.instrument import CHANNEL_NAMES
 from caliop.workspace.entries import LEVEL_1, LEVEL_2
 from caliop.workspace.statistics import Statistics
+from caliop_app.plots.feature_legends import FIELDS
 from caliop_app.plots.quantities import QUANTITIES
 from caliop_app.visitor import Visitor
 
@@ -17,6 +18,20 @@ from caliop_app.visitor import Visitor
 def choice(options: dict[str, Any], label: str, **settings: Any) -> param.Selector:
     """A choice among values, given with their names on screen. The first is the default."""
     return param.Selector(objects={name: v for v, name in options.items()}, label=label, **settings)
+
+
+def nearest(scenes: pd.DataFrame, time: pd.Timestamp, period: str, whole_day: bool = False) -> str:
+    """The granule that starts nearest to a time, of the period if there is one.
+
+    With `whole_day`, one that starts within 24 hours after it comes before any other.
+    """
+    wanted = scenes[scenes.period.isin([period, "mixed"])]
+    if period != "both" and len(wanted):
+        scenes = wanted
+    that_day = scenes[scenes.start.between(time, time + pd.Timedelta(days=1))]
+    if whole_day and len(that_day):
+        scenes = that_day
+    return str((scenes.start - time).abs().idxmin())
 
 
 class State(param.Parameterized):
@@ -41,6 +56,10 @@ class State(param.Parameterized):
     search = param.String()
 
     level2 = param.String(doc="A Level 2 granule. Without one, the best of the Level 1B granule's.")
+    against = param.String(doc="Another Level 2 granule of the same scene.")
+    layer_field = choice({"auto": "Auto"} | {k: f.name for k, f in FIELDS.items()}, "Colour by")
+    outlines = param.Boolean(True, label="Outline the layers")
+    official = param.Boolean(False, label="Outline Level 2's features")
 
     record = choice({"whole": "Whole record", "months": "Chosen months"}, "Months")
     latitudes = param.Range((-10, 10), bounds=(-90, 90))
@@ -142,7 +161,7 @@ class State(param.Parameterized):
         if len(level1) and self.granule not in level1:
             moved.show_granule(level1[0])
             moved.settle()
-        elif not len(level1) and self.level2 not in paired.index:
+        elif not len(level1):
             moved.zoom = {link: limits for link, limits in self.zoom.items() if link != "track"}
         self.param.update(**moved.values() | {"level2": name})
 
@@ -165,19 +184,8 @@ class State(param.Parameterized):
         self.param.update(**moved.values())
 
     def show_nearest(self, time: pd.Timestamp, whole_day: bool = False) -> None:
-        """Go to the granule that starts nearest to a time, of the chosen period if there is one.
-
-        With `whole_day`, one that starts within 24 hours after it comes before any other.
-        """
-        scenes = self.scenes()
-        wanted = scenes[scenes.period.isin([self.period, "mixed"])]
-        if self.period != "both" and len(wanted):
-            scenes = wanted
-        that_day = scenes[scenes.start.between(time, time + pd.Timedelta(days=1))]
-        if whole_day and len(that_day):
-            scenes = that_day
-        if len(scenes):
-            self.show_granule((scenes.start - time).abs().idxmin())
+        if len(scenes := self.scenes()):
+            self.show_granule(nearest(scenes, time, self.period, whole_day))
 
     def simulated(self) -> bool:
         """Whether any Level 1B of this version is simulated."""

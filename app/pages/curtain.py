@@ -6,11 +6,12 @@ from panel.viewable import Viewable
 
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, SHOT_SECONDS
-from caliop_app import controls, threshold_controls
+from caliop_app import controls, level2_scenes, threshold_controls
 from caliop_app.granule_picker import granule_picker
 from caliop_app.pages.page import Page
 from caliop_app.plots import curtain
 from caliop_app.plots.chart import Chart, Figure, Mark, Rules
+from caliop_app.plots.features import Features, product_name
 from caliop_app.plots.profile import profile_chart, profile_numbers
 from caliop_app.plots.quantities import QUANTITIES, quantity_image, require_channels
 from caliop_app.plots.raster import Window
@@ -43,6 +44,9 @@ class CurtainPage(Page):
         The mask and σ stay at 5 km. Black is below the scale, or too weak for a ratio; grey is
         no data.
 
+        If the workspace holds **Level 2** of the same shots, its features can be outlined on the
+        curtain and on the mask, to set the threshold against NASA's detection as in Wu's Fig. 9.
+
         Source: Wu et al. (2011), *Atmos. Chem. Phys.* 11, 2641–2654, sections 2 and 4.
     """
 
@@ -59,6 +63,7 @@ class CurtainPage(Page):
             *threshold_controls.rule(state, state.scene_period),
             *threshold_controls.shared_settings(state),
             controls.buttons(parameters.mask),
+            _official_switch(state),
             controls.folded("More", controls.buttons(parameters.resolution)),
         ]
 
@@ -85,6 +90,18 @@ class CurtainPage(Page):
             colour = "#000000" if state.colours == "nasa" else "#5ff2e0"
             marks.append(curtain.outline_image(window, inside, colour))
             title += f". Outlined {summary}"
+        mask_marks: list[Mark] = [curtain.mask_image(window, mask)]
+        if state.official and (name := level2_scenes.official(state)):
+            official = Features(state.workspace.product(name), window)
+            marks.append(official.outline("#ff00ff" if state.colours == "nasa" else "#ffffff"))
+            mask_marks.append(official.outline("ink"))
+            what = product_name(
+                official.product.attrs["product"], official.product.attrs["version"]
+            )
+            colour = "magenta" if state.colours == "nasa" else "white"
+            notes.append(f"Outlined in {colour}, and on the mask: Level 2 ({what}).")
+        elif state.official:
+            notes.append("The workspace has no Level 2 of these shots to outline.")
         marks.append(Rules("x", at, "#ffffff"))
         panels: dict[str, Chart] = {
             "sigma": curtain.sigma_chart(stretch, whole[_NOISE].sel(channel=[state.channel])),
@@ -95,7 +112,7 @@ class CurtainPage(Page):
         mosaic, heights = [["sigma", "map"], ["curtain", "profile"]], [1.0, 4.2]
         if state.mask == "below":
             panels["mask"] = stretch.chart(
-                [curtain.mask_image(window, mask), Rules("x", at)],
+                [*mask_marks, Rules("x", at)],
                 f"Feature mask, {CHANNEL_NAMES[state.channel]}: {summary}",
             )
             mosaic, heights = [*mosaic, ["mask", "profile"]], [1.0, 2.4, 1.8]
@@ -112,6 +129,18 @@ class CurtainPage(Page):
 
 
 _NOISE = ["sigma", "stratospheric_layer"]
+
+
+def _official_switch(state: State) -> Viewable:
+    """Shown only if the granule has Level 2."""
+    switch = controls.switch(state.param.official)
+
+    def update(*_: object) -> None:
+        switch.visible = state.official or bool(level2_scenes.official(state))
+
+    update()
+    state.param.watch(update, ["granule", "official"])
+    return switch
 
 
 def backscatter_marks(

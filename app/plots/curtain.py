@@ -15,7 +15,7 @@ from caliop_app.plots.style import UNITS, scientific
 
 CLEAR, FEATURE, UNOBSERVED = range(3)
 _MASK = Classes("", {"No feature": "paper", "Feature": "accent", "Not observed": "missing"})
-_TRANSPARENT = 255
+TRANSPARENT = 255
 
 
 def feature_mask(profiles: xr.Dataset, thresholds: Thresholds) -> xr.DataArray:
@@ -34,7 +34,7 @@ def mask_image(window: Window, mask: xr.DataArray) -> Image:
 
 
 def outline_image(window: Window, inside: np.ndarray, colour: str) -> Image:
-    pixels = np.where(outline(inside), 0, _TRANSPARENT).astype(np.uint8)
+    pixels = np.where(outline(inside), 0, TRANSPARENT).astype(np.uint8)
     return window.image(pixels, Classes("", {"Outline": colour}), bar=False, hover=False)
 
 

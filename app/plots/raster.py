@@ -41,6 +41,15 @@ class Window:
         pixels[row == row_stop] = pixels[:, column == column_stop] = missing
         return pixels
 
+    def columns(self, time: xr.DataArray, duration: float) -> tuple[np.ndarray, np.ndarray]:
+        """The profile nearest to each column of pixels, and whether it reaches there."""
+        first, stop = _ranges(self.seconds(time), 0.6 * duration, self.x, self.width, nearest=True)
+        return first, stop > first
+
+    def heights(self) -> np.ndarray:
+        """Of the middle of each row of pixels."""
+        return np.linspace(*self.y, 2 * self.height + 1)[1::2]
+
     def image(self, pixels: np.ndarray, scale: Scale | Classes, **options: bool) -> Image:
         return Image(pixels, self.x, self.y, scale, **options)
 

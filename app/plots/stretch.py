@@ -6,25 +6,42 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from caliop.instrument import FRAME_SECONDS
+from caliop.instrument import SHOT_SECONDS, SHOTS_PER_FRAME
 from caliop_app.plots import world
 from caliop_app.plots.chart import Axis, Chart, Limits, Line, Mark, Points, Track
 from caliop_app.plots.raster import Window
 
+_SPARSE = 0.2  # of a granule's span: where its profiles cover less, they are shown part by part
+_MOST_PARTS = 50
+
 
 class Stretch:
-    """A track under a zoom. `track` has time, latitude and longitude along `profile`."""
+    """A track under a zoom. `track` has time, latitude and longitude along `profile`.
 
-    def __init__(self, track: xr.Dataset, zoom: Mapping[str, Limits]) -> None:
+    Without a zoom it shows the seconds of `part`, else all, at `altitudes`, else to 22 km.
+    """
+
+    def __init__(
+        self,
+        track: xr.Dataset,
+        zoom: Mapping[str, Limits],
+        part: Limits | None = None,
+        altitudes: Limits | None = None,
+    ) -> None:
         start = track.time.values[0]
         seconds = (track.time.values - start) / np.timedelta64(1, "s")
         located = np.isfinite(track.latitude.values + track.longitude.values)
         self.track = Track(
             start, seconds[located], track.latitude.values[located], track.longitude.values[located]
         )
-        whole = (-FRAME_SECONDS / 2, round(float(seconds[-1]) + FRAME_SECONDS / 2, 3))
-        self.x = Axis("Time (UTC) and position", whole, link="track", ticks=self.track)
-        self.y = Axis("Altitude, km", (-1.0, 22.0), link="altitude", bounds=(-2.0, 40.0))
+        half = _duration(track) / 2
+        whole = (-half, round(float(seconds[-1]) + half, 3))
+        self.x = Axis(
+            "Time (UTC) and position", part or whole, link="track", bounds=whole, ticks=self.track
+        )
+        self.y = Axis(
+            "Altitude, km", altitudes or (-1.0, 22.0), link="altitude", bounds=(-2.0, 40.0)
+        )
         self.window = Window(start, self.x.shown(zoom), self.y.shown(zoom))
 
     def chart(self, marks: list[Mark], title: str, labelled: bool = True) -> Chart:
@@ -50,6 +67,23 @@ class Stretch:
             "Ground track",
             legend=None,
         )
+
+
+def separate_parts(track: xr.Dataset) -> list[Limits]:
+    """The seconds of each unbroken run of profiles, if they are a few and far between."""
+    seconds, duration = (
+        (track.time - track.time[0]).values / np.timedelta64(1, "s"),
+        _duration(track),
+    )
+    runs = np.split(seconds, np.flatnonzero(np.diff(seconds) > 10 * duration) + 1)
+    if seconds.size * duration > _SPARSE * seconds[-1] or len(runs) > _MOST_PARTS:
+        return []
+    edges = [(run[0] - duration / 2, run[-1] + duration / 2) for run in runs]
+    return [(round(float(first), 3), round(float(last), 3)) for first, last in edges]
+
+
+def _duration(track: xr.Dataset) -> float:
+    return int(track.attrs.get("shots_per_profile", SHOTS_PER_FRAME)) * SHOT_SECONDS
 
 
 def granule_title(granule: xr.Dataset) -> str:

@@ -1,0 +1,95 @@
+"""Which Level 2 granules a visitor can choose among, and which of them is shown."""
+
+import pandas as pd
+
+from caliop.workspace.entries import LEVEL_1, LEVEL_2
+from caliop_app.plots.features import product_name
+from caliop_app.state import State, nearest
+
+# Those that tell most of a scene come first.
+_PRODUCTS = "VFM 05kmMLay 05kmCLay 05kmALay 01kmCLay 333mMLay 333mCLay 05kmAPro 05kmCPro"
+
+
+def scenes(state: State) -> pd.DataFrame:
+    """One granule for each run of granules that overlap in time: the shown one, else the first."""
+    granules = _drawable(state.workspace.granules())
+    scene = (granules.start > granules.end.cummax().shift()).cumsum()
+    is_shown = granules.index == shown(state)
+    return granules[is_shown | ~(scene.duplicated() | scene.isin(scene[is_shown]))]
+
+
+def shown(state: State) -> str:
+    """The chosen one, else the Level 1B granule's, else the nearest in time. "" without any."""
+    granules = state.workspace.granules()
+    if state.level2 in _drawable(granules).index or _drawable(granules).empty:
+        return state.level2 if state.level2 in granules.index else ""
+    if own := official(state):
+        return own
+    time = granules.start.get(state.granule, granules.start.min())
+    return str(products(state, nearest(_drawable(granules), time, "both")).index[0])
+
+
+def official(state: State) -> str:
+    """The chosen or else the best of the Level 1B granule's own. "" if it has none."""
+    if not state.granule:
+        return ""
+    own = _in_order(_drawable(state.workspace.paired(state.granule)), state.version)
+    return state.level2 if state.level2 in own.index else next(iter(own.index), "")
+
+
+def products(state: State, name: str) -> pd.DataFrame:
+    """A granule and all Level 2 that shares shots with it, the best first."""
+    names = [name, *state.workspace.paired(name).index]
+    return _in_order(_drawable(state.workspace.granules().loc[names]), state.version)
+
+
+def compared(state: State, name: str) -> str:
+    """The granule to set beside this one, or ""."""
+    return state.against if state.against in state.workspace.paired(name).index else ""
+
+
+def level1(state: State, name: str) -> str:
+    """The Level 1B to draw above a granule, or ""."""
+    paired = state.workspace.paired(name)
+    names = paired.index[(paired.kind == LEVEL_1) & paired.is_scene]
+    return state.granule if state.granule in names else next(iter(names), "")
+
+
+def show_scene(state: State, name: str) -> None:
+    """Go to a granule's scene, keeping to the products that are shown where it has them."""
+    granules, held, before = state.workspace.granules(), products(state, name), shown(state)
+
+    def like(other: str) -> list[str]:
+        kind = granules.reindex([other]).iloc[0]
+        return [*held.index[(held["product"] == kind["product"]) & (held.version == kind.version)]]
+
+    moved = state.snapshot()
+    moved.show_level2([*like(before), *held.index][0])
+    moved.against = [*like(state.against), ""][0]
+    state.param.update(**moved.values())
+
+
+def labels(granules: pd.DataFrame) -> dict[str, str]:
+    """Names by their labels in a menu."""
+    options: dict[str, str] = {}
+    for name, granule in granules.iterrows():
+        label = product_name(granule["product"], granule.version)
+        label += f", from {granule.start:%H:%M:%S}" if label in options else ""
+        options[label] = str(name)
+    return options
+
+
+def _drawable(granules: pd.DataFrame) -> pd.DataFrame:
+    return granules[granules.kind.isin(LEVEL_2) & granules.is_scene]
+
+
+def _in_order(granules: pd.DataFrame, version: str) -> pd.DataFrame:
+    """The version of Level 1B first, then the newest."""
+    keys = pd.DataFrame(
+        {
+            "other": granules.version != version,
+            "age": -pd.to_numeric(granules.version, errors="coerce"),
+            "product": granules["product"].map(_PRODUCTS.find),
+        }
+    )
+    return granules.loc[keys.sort_values([*keys]).index]

@@ -1,0 +1,124 @@
+"""What a curtain of Level 2 can be coloured by. The names of classes come from the file's flags."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from caliop.io.flags import FeatureType
+from caliop_app.plots import style
+from caliop_app.plots.chart import Classes, Scale
+
+NO_DATA = 8
+"""Joins the codes of `FeatureType`, for a pixel that the product does not cover."""
+_CLOUD = (FeatureType.CLOUD,)
+_AEROSOL = (FeatureType.AEROSOL, FeatureType.STRATOSPHERIC)
+_BELOW = "#000000"
+
+
+class Field(NamedTuple):
+    name: str
+    variable: str
+    colours: Mapping[int, str] | Scale
+    """A flag's are by its codes."""
+    types: tuple[FeatureType, ...] = _CLOUD + _AEROSOL
+    """The features that it describes."""
+    others: str = ""
+    """The legend's name for all other features."""
+
+
+def _by_code(first: int, colours: str) -> dict[int, str]:
+    return {code: f"#{colour}" for code, colour in enumerate(colours.split(), first)}
+
+
+def _number(name: str, variable: str, scale: Scale) -> Field:
+    return Field(name, variable, scale, others="No value")
+
+
+FIELDS = {
+    "type": Field("Feature type", "feature_type", _by_code(2, "3d9be0 f2a33c a855d6")),
+    "phase": Field(
+        "Cloud phase", "phase", _by_code(0, "d6336c 7fcdf0 1f4fc4 a855d6"), _CLOUD, "Aerosol"
+    ),
+    "cloud-subtype": Field(
+        "Cloud subtype",
+        "subtype",
+        _by_code(20, "f2d04b f08a24 b5541c d6336c 5fc9a8 a855d6 7fcdf0 1f4fc4"),
+        _CLOUD,
+        "Aerosol",
+    ),
+    "aerosol-subtype": Field(
+        "Aerosol subtype",
+        "subtype",
+        _by_code(30, "f5b8cd 1f4fc4 f2d04b e8442e 9ad94f b5741c 5b2a86 7fcdf0")
+        | _by_code(40, "c9b8f0 20c9c0 8f1d3a e84fd0 a855d6 f08a24"),
+        _AEROSOL,
+        "Cloud",
+    ),
+    "averaging": Field(
+        "Horizontal averaging", "averaging", _by_code(1, "5b1a80 b5307a ee6a4a f9b13c f3e55c")
+    ),
+    "confidence": Field(
+        "Confidence in the type", "feature_type_qa", _by_code(0, "d6336c f2a33c 7fcdf0 1f4fc4")
+    ),
+    "extinction": _number(
+        "Extinction at 532 nm",
+        "extinction",
+        Scale("Extinction, km⁻¹", (1e-3, 10), style.SEQUENTIAL, log=True, below=_BELOW),
+    ),
+    "optical-depth": _number(
+        "Layer optical depth",
+        "optical_depth",
+        Scale("Optical depth at 532 nm", (1e-3, 10), style.SEQUENTIAL, log=True, below=_BELOW),
+    ),
+    "depolarization": _number(
+        "Layer depolarization ratio",
+        "depolarization",
+        Scale("perpendicular / parallel", (0, 0.6), style.SEQUENTIAL, below=_BELOW),
+    ),
+    "colour-ratio": _number(
+        "Layer colour ratio",
+        "colour_ratio",
+        Scale("1064 nm / 532 nm", (0, 1.6), style.SEQUENTIAL, below=_BELOW),
+    ),
+}
+
+
+def fields_of(product: xr.Dataset) -> list[str]:
+    """The keys of those that a product has. The one that it is made for comes first."""
+    held = [key for key, field in FIELDS.items() if field.variable in product]
+    return sorted(held, key=lambda key: key != "extinction")
+
+
+def meanings(flag: xr.DataArray) -> dict[int, str]:
+    """The words for each code of a CF flag variable."""
+    words = [word.replace("_", " ") for word in flag.attrs["flag_meanings"].split()]
+    names = [word[0].upper() + word[1:].replace(" or ", " / ") for word in words]
+    return dict(zip(flag.attrs["flag_values"].tolist(), names, strict=True))
+
+
+def classify(
+    product: xr.Dataset, field: Field, types: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, Classes]:
+    """Each pixel's place in the legend, and the legend. A field of numbers has no classes itself."""
+    empty = "No layer" if "layer" in product.dims else "Clear air"
+    colours = {"No data": "missing", "Surface": "#5d8a5e", "No signal": "muted", empty: "paper"}
+    by_type = np.zeros(NO_DATA + 1, np.uint8)
+    by_type[[FeatureType.SURFACE, FeatureType.SUBSURFACE]] = 1
+    by_type[[FeatureType.NO_SIGNAL, FeatureType.CLEAR]] = 2, 3
+    if field.others:
+        by_type[[*_CLOUD, *_AEROSOL]] = len(colours)
+        colours[field.others] = "faint"
+    pixels = by_type[types]
+    if not isinstance(field.colours, Scale):
+        names, by_code = meanings(product[field.variable]), np.zeros(256, np.uint8)
+        # Rare codes without a colour, such as the spare subtypes, join the first of their ten.
+        for code in names:
+            if code in field.colours and not names[code].startswith("Spare"):
+                by_code[code] = len(colours)
+                colours[names[code]] = field.colours[code]
+            else:
+                by_code[code] = by_code[code - code % 10]
+        pixels = np.where(np.isin(types, field.types), by_code[values], pixels)
+    return pixels, Classes("", colours)
