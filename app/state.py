@@ -73,6 +73,19 @@ class State(param.Parameterized):
     )
     fit = choice({"single": "Gaussian", "double": "Two Gaussians"}, "Fit")
 
+    comparison = choice(
+        {"curtains": "Curtains", "frequency": "Frequency", "scores": "Scores"}, "View"
+    )
+    flight = param.String()
+    flights = choice({"all": "All flights", "one": "One flight"}, "Flights")
+    overpass = param.Integer(1, bounds=(1, 99), label="Overpass of the flight")
+    satellite = choice({"nasa": "NASA Level 2", "own": "Our mask"}, "Satellite")
+    scale = choice({"1": "1 km", "5": "5 km", "5-20-80": "5–20–80 km"}, "Scale", default="5")
+    cloud_altitudes = param.Range((8, 18), bounds=(0, 20), label="Altitudes scored, km")
+    only_observed = param.Boolean(False, label="Leave out hidden cells")
+    time_window = param.Number(10.0, bounds=(0.1, 180), step=1, label="Time window, ± minutes")
+    cross_track = param.Number(5.0, bounds=(0.01, 200), step=0.5, label="Cross-track distance, km")
+
     review = param.String()
     mark_words = param.String()
 
@@ -98,7 +111,7 @@ class State(param.Parameterized):
             self.show_level2(name or "")
             self.page = "layers"
         elif held:
-            self.page = "data"
+            self.param.update(page="validation", flight=name or "")
 
     def settle(self) -> None:
         """Choose a version, a granule and months where none is chosen that the workspace holds."""

@@ -9,6 +9,7 @@ from caliop_app.pages.maps import MapsPage
 from caliop_app.pages.noise import NoisePage
 from caliop_app.pages.page import Page
 from caliop_app.pages.review import ReviewPage
+from caliop_app.pages.validation import ValidationPage
 
 _IN_ORDER: list[type[Page]] = [
     CurtainPage,
@@ -17,6 +18,7 @@ _IN_ORDER: list[type[Page]] = [
     MapsPage,
     CalibrationPage,
     DistributionsPage,
+    ValidationPage,
     ReviewPage,
     DataPage,
 ]

@@ -14,6 +14,7 @@ from caliop.errors import CaliopError
 from caliop.instrument import FRAME_SECONDS, SHOTS_PER_FRAME
 from caliop.profiles import sun
 from caliop.simulate import orbit, photons
+from caliop.simulate.flight import write_flight
 from caliop.simulate.level2 import merged_layers, write_level2
 from caliop.simulate.products import profiles, write_granule
 from caliop.simulate.scene import Scene
@@ -57,6 +58,8 @@ def _write_stretch(folder: Path, scenario: Scenario, stretch: dict[str, Any]) ->
     paths = [write_granule(*where, seed=seed, dark_sigma_1064=dark_sigma)]
     for settings in ({}, *stretch.get("other_level2", [])):
         paths += write_level2(*where, seed=seed, **settings).values()
+    if "flight" in stretch:
+        paths += write_flight(folder, seed=seed, **stretch["flight"]).values()
     return paths
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
 
 from caliop.instrument import SHOT_SECONDS
 
@@ -81,6 +80,8 @@ def _nearest_points(
     places: np.ndarray, track: np.ndarray, seconds: np.ndarray, duration: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Seconds and km. Each profile stands for the piece of track that it takes `duration` to fly."""
+    from scipy.spatial import KDTree  # half a second, which every ingest worker would pay
+
     nearest = KDTree(track).query(places)[1]
     before, after = np.maximum(nearest - 1, 0), np.minimum(nearest + 1, len(track) - 1)
     elapsed = np.maximum(seconds[after] - seconds[before], SHOT_SECONDS)

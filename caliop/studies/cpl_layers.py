@@ -73,7 +73,9 @@ def detect_layers(
     thickness, molecular = profiles.thickness.values, profiles.molecular.values
     distance = profiles.aircraft_altitude.values[:, None] - altitude
     starts = np.arange(0, altitude.size, max(round(segment / np.median(thickness)), 1))
-    ratio = _means(signal, starts) / _means(np.where(np.isfinite(signal), molecular, np.nan), starts)
+    ratio = _means(signal, starts) / _means(
+        np.where(np.isfinite(signal), molecular, np.nan), starts
+    )
     sky = _background(signal, distance, altitude < background_below)
     records = profiles.records.values[:, None] if "records" in profiles.coords else 1
     photons = distance**2 / np.maximum(records, 1)
@@ -98,7 +100,9 @@ def detect_layers(
     runs = Runs.of(inside & np.isfinite(signal))
     echoes = (exceeds(transmittance, echo_sigmas) | inside) & (altitude > ground + background_below)
     lowest_echo = (echoes * np.arange(altitude.size)).max(axis=1)
-    is_aerosol = runs.sums(profiles.aerosol.fillna(0).values) > 0 if "aerosol" in profiles else False
+    is_aerosol = (
+        runs.sums(profiles.aerosol.fillna(0).values) > 0 if "aerosol" in profiles else False
+    )
     kind = np.where(is_aerosol, FeatureType.AEROSOL, np.full(runs.first.size, FeatureType.CLOUD))
     shape, edges = (len(signal), runs.slot.max(initial=0) + 1), grid.edges(altitude, thickness)
     top, base = (runs.table(edges[bins], shape, np.nan) for bins in (runs.first, runs.stop))
