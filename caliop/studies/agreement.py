@@ -58,8 +58,8 @@ def _statistics(
         compare_masks(caliop, cpl, observed=scored)
         .assign_coords(altitude=match.altitude.variable)
         .assign_coords(extinction=("extinction", middles, {"units": "km-1"}))
+        .assign(_boundaries(caliop.values & cells, cpl.values & cells, within))
         .assign(
-            _boundaries(caliop.values & cells, cpl.values & cells, within),
             caliop_frequency=frequency(caliop),
             cpl_frequency=frequency(cpl),
             cpl_200m_frequency=frequency(native, records),

@@ -79,7 +79,7 @@ def _vectors(track: xr.Dataset) -> np.ndarray:
 def _nearest_points(
     places: np.ndarray, track: np.ndarray, seconds: np.ndarray, duration: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Seconds and km. Each profile stands for the piece of track that it takes `duration` to fly."""
+    """Seconds and km. Each profile stands for the track that is flown in its `duration`."""
     from scipy.spatial import KDTree  # half a second, which every ingest worker would pay
 
     nearest = KDTree(track).query(places)[1]

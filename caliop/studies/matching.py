@@ -23,7 +23,7 @@ _ECHO_DEPTH = 0.3  # km under the surface, down to which its echo is looked for
 
 
 def common_grid(source: xr.Dataset, shots: int, overpass_time: np.ndarray) -> xr.Dataset:
-    """The satellite's profiles of `shots` shots along a leg. `source` has those, or single shots."""
+    """The satellite's profiles of `shots` shots along a leg. `source` has those, or finer."""
     step = shots // source.attrs["shots_per_profile"]
     along = xr.Dataset(coords={n: c.variable for n, c in source.coords.items() if c.dims == _ALONG})
     along = along.isel(profile=slice(step // 2, None, step))

@@ -88,7 +88,7 @@ class Validation:
         channel: str = "532",
         version: str | None = None,
     ) -> xr.Dataset:
-        """Both lidars' cloud on the satellite's profiles and 30 m levels: see `matching.matched`."""
+        """Both lidars' cloud on the satellite's profiles and 30 m levels, as from `matched`."""
         if scale not in (known := [OWN_SCALE] if thresholds else list(SCALES)):
             raise CaliopError(f"the scale must be one of {', '.join(known)} km, not {scale!r}")
         products = ("L1",) if thresholds else SCALES[scale].products
