@@ -1,12 +1,11 @@
-import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from caliop import CaliopError, Thresholds, Workspace
+from caliop.workspace import database
 
 WU2011 = Thresholds.preset("wu2011")
 LOWER = WU2011.with_rule("532", "night", k=12.34)
@@ -57,8 +56,9 @@ def test_what_was_never_saved(presets):
         presets.load("only once", 2)
 
 
-def test_a_workspace_from_before_presets_gains_them(tmp_path):
-    Workspace(tmp_path)
-    with closing(sqlite3.connect(tmp_path / "catalog.sqlite")) as connection:
-        connection.executescript("DROP TABLE presets; PRAGMA user_version = 1")
+def test_a_workspace_from_before_presets_gains_them(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(database, "_STEPS", database._STEPS[:1])
+        patch.setattr(database, "FORMAT", 1)
+        database.Database(tmp_path)
     assert Workspace(tmp_path).presets.save("new", LOWER) == LOWER
