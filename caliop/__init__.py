@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from caliop.detection.thresholds import Thresholds
     from caliop.errors import CaliopError
     from caliop.io.granule import open_granule
+    from caliop.layers.find import find_layers
+    from caliop.layers.settings import LayerSettings
     from caliop.noise.alpha import fit_alpha
     from caliop.noise.estimate import estimate_noise
     from caliop.noise.pdf import normalized_pdf
@@ -20,24 +22,28 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "CaliopError": "errors",
+    "LayerSettings": "layers.settings",
     "Thresholds": "detection.thresholds",
     "Workspace": "workspace.workspace",
     "aggregate": "profiles.aggregate",
     "compare_masks": "detection.scores",
     "detect": "detection.mask",
     "estimate_noise": "noise.estimate",
+    "find_layers": "layers.find",
     "fit_alpha": "noise.alpha",
     "normalized_pdf": "noise.pdf",
     "open_granule": "io.granule",
 }
 __all__ = [
     "CaliopError",
+    "LayerSettings",
     "Thresholds",
     "Workspace",
     "aggregate",
     "compare_masks",
     "detect",
     "estimate_noise",
+    "find_layers",
     "fit_alpha",
     "normalized_pdf",
     "open_granule",

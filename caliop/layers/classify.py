@@ -1,0 +1,147 @@
+"""Cloud or aerosol; the phase of a cloud and the type of an aerosol; the lidar ratio of each."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from caliop.io.flags import FeatureType
+from caliop.layers.properties import Columns
+from caliop.layers.settings import LayerSettings
+from caliop.layers.tables import cloud_score
+
+UNKNOWN, ICE, WATER, ORIENTED_ICE = range(4)
+AEROSOLS = (
+    "untyped",
+    "marine",
+    "dust",
+    "polluted_continental",
+    "clean_continental",
+    "polluted_dust",
+    "smoke",
+)
+"""By NASA's subtype, as it was up to Version 3."""
+
+_CONFIDENT_SCORES = (20, 50, 70)  # for low, medium and high confidence
+_POLAR_SURFACES = (15, 18)  # IGBP snow and tundra
+_CLOUD_STOREYS = (3.2, 6.5)  # km: about 680 and 440 hPa
+_LARGEST_DROPLET_DEPOLARIZATION = 0.35  # up to which η follows from δ (Li et al. 2011)
+
+
+class Reason(IntEnum):
+    """The test that decided a cloud's phase or an aerosol's type."""
+
+    NONE = 0
+    TOO_COLD_FOR_WATER = 1
+    TOO_WARM_FOR_ICE = 2
+    NO_DEPOLARIZATION = 3
+    ABOVE_ICE_LINE = 4
+    BELOW_ORIENTED_LINE = 5
+    BETWEEN_THE_LINES = 6
+    ABOVE_TROPOPAUSE = 7
+    CLEAN_OVER_SNOW = 8
+    HAZE_OVER_SNOW = 9
+    STRONGLY_DEPOLARIZING = 10
+    PARTLY_DEPOLARIZING = 11
+    FAINT_OVER_LAND = 12
+    ELEVATED = 13
+    LOW_OVER_LAND = 14
+    LOW_OVER_SEA = 15
+
+
+def classify(layer: Columns, s: LayerSettings) -> Columns:
+    """The flags, `score`, `reason`, `initial_lidar_ratio` and `multiple_scattering` of layers.
+
+    They come with their integrals, corrected for all above, and with their surroundings.
+    """
+    middle = (layer["top"] + layer["base"]) / 2
+    colour = layer["colour_ratio"], layer["colour_ratio_uncertainty"]
+    score = cloud_score(s.tables, layer["mean_backscatter"], *colour, middle)
+    score = np.where(layer["is_strong"], 100, score)
+    is_cloud = score >= 0
+    phase, phase_reason = _first_that_holds(_phase_tests(layer, s))
+    aerosol, aerosol_reason = _first_that_holds(_aerosol_tests(layer, s))
+    is_stratospheric = aerosol_reason == Reason.ABOVE_TROPOPAUSE
+    # Without a colour ratio the score rests on two of its three measurements.
+    confidence = np.digitize(np.abs(score), _CONFIDENT_SCORES)
+    confidence = np.minimum(confidence, np.where(np.isnan(colour[0]) & ~layer["is_strong"], 1, 3))
+    is_noisy = ~(layer["depolarization_uncertainty"] < s.polluted_dust_depolarization)
+    by_temperature = phase_reason <= Reason.TOO_WARM_FOR_ICE
+
+    ratios = np.array([getattr(s, f"lidar_ratio_{name}") for name in AEROSOLS])
+    delta = np.clip(layer["depolarization"], 0, _LARGEST_DROPLET_DEPOLARIZATION)
+    droplets = np.nan_to_num(((1 - delta) / (1 + delta)) ** 2, nan=s.multiple_scattering_water)
+    cases = [~is_cloud, phase == WATER]
+    return {
+        "score": score,
+        "feature_type": np.select(
+            [is_cloud, is_stratospheric],
+            [FeatureType.CLOUD, FeatureType.STRATOSPHERIC],
+            FeatureType.AEROSOL,
+        ),
+        "feature_type_qa": confidence,
+        "phase": phase * is_cloud,
+        "phase_qa": np.where(is_noisy & ~by_temperature, 1, 3) * (is_cloud & (phase != UNKNOWN)),
+        "subtype": np.where(is_cloud, _cloud_subtype(layer), aerosol),
+        "subtype_qa": is_cloud | ((aerosol > 0) & ~is_noisy),
+        "reason": np.where(is_cloud, phase_reason, aerosol_reason),
+        "initial_lidar_ratio": np.select(
+            cases, [ratios[aerosol], s.lidar_ratio_water], s.lidar_ratio_ice
+        ),
+        "multiple_scattering": np.select(
+            cases, [s.multiple_scattering_aerosol, droplets], s.multiple_scattering_ice
+        ),
+    }
+
+
+Tests = list[tuple[np.ndarray | bool, int, Reason]]
+
+
+def _phase_tests(layer: Columns, s: LayerSettings) -> Tests:
+    """Droplets depolarize only by multiple scattering, so their δ rises with γ′."""
+    delta, gamma = layer["particle_depolarization"], layer["integrated_backscatter"]
+    is_oriented = delta < s.oriented_depolarization + s.oriented_slope * gamma
+    return [
+        (layer["temperature"] < s.freezing_temperature, ICE, Reason.TOO_COLD_FOR_WATER),
+        (layer["temperature"] > s.melting_temperature, WATER, Reason.TOO_WARM_FOR_ICE),
+        (np.isnan(delta), UNKNOWN, Reason.NO_DEPOLARIZATION),
+        (delta > s.ice_depolarization + s.ice_slope * gamma, ICE, Reason.ABOVE_ICE_LINE),
+        (
+            is_oriented & (gamma * s.oriented_slope > -s.oriented_depolarization),
+            ORIENTED_ICE,
+            Reason.BELOW_ORIENTED_LINE,
+        ),
+        (True, WATER, Reason.BETWEEN_THE_LINES),
+    ]
+
+
+def _aerosol_tests(layer: Columns, s: LayerSettings) -> Tests:
+    delta, gamma = layer["particle_depolarization"], layer["integrated_backscatter"]
+    is_polar, is_land = np.isin(layer["surface_type"], _POLAR_SURFACES), layer["is_land"]
+    is_elevated = layer["top"] - layer["surface_elevation"] > s.elevated_top
+    tests: list[tuple[np.ndarray | bool, str, Reason]] = [
+        (layer["base"] > layer["tropopause_height"], "untyped", Reason.ABOVE_TROPOPAUSE),
+        (np.isnan(delta), "untyped", Reason.NO_DEPOLARIZATION),
+        (
+            is_polar & (gamma < s.clean_polar_backscatter),
+            "clean_continental",
+            Reason.CLEAN_OVER_SNOW,
+        ),
+        (is_polar, "polluted_continental", Reason.HAZE_OVER_SNOW),
+        (delta > s.dust_depolarization, "dust", Reason.STRONGLY_DEPOLARIZING),
+        (delta > s.polluted_dust_depolarization, "polluted_dust", Reason.PARTLY_DEPOLARIZING),
+        (is_land & (gamma < s.clean_backscatter), "clean_continental", Reason.FAINT_OVER_LAND),
+        (is_elevated, "smoke", Reason.ELEVATED),
+        (is_land, "polluted_continental", Reason.LOW_OVER_LAND),
+        (True, "marine", Reason.LOW_OVER_SEA),
+    ]
+    return [(holds, AEROSOLS.index(name), reason) for holds, name, reason in tests]
+
+
+def _first_that_holds(tests: Tests) -> tuple[np.ndarray, np.ndarray]:
+    holds, outcomes, reasons = zip(*tests, strict=True)
+    return np.select(holds, outcomes), np.select(holds, reasons)
+
+
+def _cloud_subtype(layer: Columns) -> np.ndarray:
+    """Low overcast, altocumulus or cirrus; or, if opaque, the subtype that follows each."""
+    return np.array([0, 4, 6])[np.digitize(layer["top"], _CLOUD_STOREYS)] + layer["is_opaque"]

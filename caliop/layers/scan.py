@@ -1,0 +1,189 @@
+"""The profile scanner: layers in one profile, from the top down, at any averaging."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from caliop.layers.settings import LayerSettings
+
+_REFERENCE_BIN = 0.06  # km: thresholds are in σ of a bin this thick
+_SKEW = 1.2  # third over second cumulant of photon noise, in units of the photon factor
+_GUESS_UNCERTAINTY = 0.6  # relative, of the guessed lidar ratio
+_SURE_SIGMAS = 4.0  # a bin this far over clear air is no part of it
+_LOST_BINS = 4.0  # a layer has ended once its running excess falls by this many σ of a bin
+_BIN_ROUNDING = 0.99  # a "60 m" bin is 59.9 m
+
+
+class Rule(NamedTuple):
+    threshold_sigmas: float
+    layer_sigmas: float
+    scattering_ratio: float
+    backscatter: float
+    cloud_backscatter: float
+    min_thickness: float
+    max_gap: float
+    clear_depth: float
+    lidar_ratio: float
+    tail: float
+    tail_depth: float
+
+    @classmethod
+    def of(cls, s: LayerSettings) -> "Rule":
+        return cls(
+            s.threshold_sigmas,
+            s.layer_sigmas,
+            s.min_scattering_ratio,
+            s.min_backscatter,
+            s.cloud_backscatter,
+            s.min_thickness * _BIN_ROUNDING,
+            s.max_gap,
+            s.clear_depth,
+            s.guessed_lidar_ratio,
+            s.detector_tail,
+            s.detector_tail_depth,
+        )
+
+
+class Profiles(NamedTuple):
+    """Arrays on (row, bin). A bin Δz thick that expects E has variance (dark + gain·E) / Δz."""
+
+    signal: np.ndarray  # NaN where nothing was measured
+    molecular: np.ndarray
+    dark: np.ndarray
+    gain: np.ndarray
+
+
+class Scanned(NamedTuple):
+    """On (row, bin): layers numbered from 1, and the T² of those above with its uncertainty."""
+
+    label: np.ndarray
+    transmittance: np.ndarray
+    uncertainty: np.ndarray
+
+
+def scan(profiles: Profiles, thickness: np.ndarray, start: int, rule: Rule) -> Scanned:
+    """Search each row from bin `start` down.
+
+    A layer is a stretch over which the sum of signal less threshold stays positive, up to where
+    that sum peaks. The threshold is T²·(R·molecular + floor) + k·σ + the detector's tail.
+    """
+    shape = profiles.signal.shape
+    found = Scanned(np.zeros(shape, np.int16), np.ones(shape, "f4"), np.zeros(shape, "f4"))
+    arrays = Profiles(*(np.ascontiguousarray(values, np.float32) for values in profiles))
+    _scan_rows(arrays, thickness.astype(float), start, rule, found)
+    return found
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _scan_rows(rows: Profiles, dz: np.ndarray, start: int, rule: Rule, found: Scanned) -> None:
+    decay = np.exp(-dz / rule.tail_depth)
+    tail = np.zeros(dz.size)
+    for row in range(rows.signal.shape[0]):
+        p = Profiles(rows.signal[row], rows.molecular[row], rows.dark[row], rows.gain[row])
+        lingering = 0.0
+        for i in range(start, dz.size):
+            tail[i] = max(lingering, 0.0)
+            excess = p.signal[i] - p.molecular[i]
+            lingering = lingering * decay[i] + (
+                rule.tail * excess * dz[i] if excess == excess else 0
+            )
+        above, doubt, count, i = 1.0, 0.0, 0, start
+        while i < dz.size:
+            ceiling = min(above + doubt, 1.0)
+            first, stop, i = _stretch(p, dz, tail, i, ceiling, rule, False)
+            if stop == first or not _is_layer(p, dz, tail, first, stop, ceiling, rule):
+                continue
+            while True:  # a layer dims its own base, which shows once the threshold is lowered
+                below, error = _beneath(p, dz, tail, first, stop, above, doubt, rule)
+                lower = _stretch(p, dz, tail, stop, min(below + error, ceiling), rule, True)[1]
+                if lower == stop:
+                    break
+                stop = lower
+            above, doubt, count, i = below, error, count + 1, stop
+            found.label[row, first:stop] = count
+            found.transmittance[row, stop:] = above
+            found.uncertainty[row, stop:] = doubt
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _stretch(
+    p: Profiles, dz: np.ndarray, tail: np.ndarray, first: int, t2: float, rule: Rule, joined: bool
+) -> tuple[int, int, int]:
+    """The next stretch over the threshold, and where to go on. If `joined`, it starts at `first`."""
+    total = best = gap = 0.0
+    stop = first
+    for i in range(first, dz.size):
+        gap += dz[i]
+        lost = True
+        if np.isfinite(p.signal[i]):
+            clear = t2 * p.molecular[i]
+            sigma = np.sqrt((p.dark[i] + p.gain[i] * clear) / _REFERENCE_BIN)
+            threshold = clear * rule.scattering_ratio + t2 * rule.backscatter + tail[i]
+            # Under thick cloud σ is a fraction of a photon, and any one photon would pass.
+            threshold += rule.threshold_sigmas * max(sigma, p.gain[i] / _REFERENCE_BIN)
+            total += (p.signal[i] - threshold) * dz[i]
+            lost = best - total >= _LOST_BINS * sigma * _REFERENCE_BIN
+        if total > best:
+            best, stop, gap = total, i + 1, 0.0
+        elif best == 0 and not joined:
+            first, stop, total, gap = i + 1, i + 1, 0.0, 0.0
+        elif (gap > rule.max_gap and lost) or (total <= 0 and not joined):
+            return first, stop, stop
+    return first, stop, max(stop, first + 1)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _is_layer(
+    p: Profiles, dz: np.ndarray, tail: np.ndarray, first: int, stop: int, t2: float, rule: Rule
+) -> bool:
+    excess = variance = depth = gain = peak = 0.0
+    for i in range(first, stop):
+        if np.isfinite(p.signal[i]):
+            clear = t2 * p.molecular[i] + tail[i]
+            excess += (p.signal[i] - clear) * dz[i]
+            variance += (p.dark[i] + p.gain[i] * clear) * dz[i]
+            gain += p.gain[i] * dz[i]
+            depth += dz[i]
+            peak = max(peak, p.signal[i])
+    k = rule.layer_sigmas
+    # The second term (Cornish–Fisher) allows for the skew of few photons.
+    limit = k * np.sqrt(variance) + _SKEW * gain / depth * (k * k - 1) / 6
+    return excess > limit and (depth >= rule.min_thickness or peak > t2 * rule.cloud_backscatter)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _beneath(
+    p: Profiles,
+    dz: np.ndarray,
+    tail: np.ndarray,
+    first: int,
+    stop: int,
+    above: float,
+    doubt: float,
+    rule: Rule,
+) -> tuple[float, float]:
+    """T² under a layer and its uncertainty: 1 − 2ηSγ′, weighed against R′ of the air below."""
+    integral = 0.0
+    for i in range(first, stop):
+        if np.isfinite(p.signal[i]):
+            integral += (p.signal[i] - above * p.molecular[i]) * dz[i]
+    loss = min(2 * rule.lidar_ratio * max(integral, 0.0), above)
+    guess, guess_variance = above - loss, doubt**2 + (_GUESS_UNCERTAINTY * loss) ** 2
+    signal = molecular = variance = depth = 0.0
+    for i in range(stop, dz.size):
+        depth += dz[i]
+        if not np.isfinite(p.signal[i]):
+            continue
+        clear = above * p.molecular[i] + tail[i]
+        sigma = np.sqrt((p.dark[i] + p.gain[i] * clear) / dz[i])
+        if depth > rule.clear_depth or p.signal[i] > clear + _SURE_SIGMAS * sigma:
+            break
+        signal += (p.signal[i] - tail[i] / 2) * dz[i]
+        molecular += p.molecular[i] * dz[i]
+        variance += (p.dark[i] + p.gain[i] * max(p.signal[i], tail[i])) * dz[i]
+    if molecular == 0 or guess_variance == 0:
+        return guess, np.sqrt(guess_variance)
+    trust = guess_variance / (guess_variance + variance / molecular**2)
+    estimate = guess + trust * (signal / molecular - guess)
+    return min(max(estimate, 0.0), above), np.sqrt(guess_variance * (1 - trust))

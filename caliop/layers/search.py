@@ -1,0 +1,140 @@
+"""The 5, 20 and 80 km passes. Each takes out what it finds and undoes its attenuation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from caliop.instrument import FRAME_SECONDS
+from caliop.io.flags import AVERAGING_KM
+from caliop.layers.air import Air
+from caliop.layers.scan import Profiles, Rule, Scanned, scan
+from caliop.layers.settings import AVERAGINGS, LayerSettings
+from caliop.layers.shots import Curtain, LowCloud
+from caliop.profiles.runs import Runs
+
+_ABSENT_SIGMAS = 3.0  # a frame this far under a wide layer's mean, and under half of it, lacks it
+_LEAST_TRANSMITTANCE = 1e-3
+
+
+class Found(NamedTuple):
+    """One entry for each row that a layer touches, in order of frame and from the top down."""
+
+    row: np.ndarray  # of the Curtain
+    first: np.ndarray
+    stop: np.ndarray
+    layer: np.ndarray  # entries of one layer, found in one average, share a number
+    averaging: np.ndarray  # the code of Level 2
+    transmittance: np.ndarray  # the scanner's estimate of its own T²
+    is_opaque: np.ndarray
+
+    def select(self, which: np.ndarray) -> "Found":
+        return Found(*(part[which] for part in self))
+
+
+def found_in(scanned: Scanned, surface_seen: np.ndarray, code: int, s: LayerSettings) -> Found:
+    """The layers of one pass. The lowest is opaque if neither the surface nor air shows below."""
+    runs = Runs.of(scanned.label)
+    row, stop = runs.profile, np.minimum(runs.stop, scanned.label.shape[1] - 1)
+    above, below = scanned.transmittance[row, runs.first], scanned.transmittance[row, stop]
+    is_dark = below - 2 * scanned.uncertainty[row, stop] < s.opaque_transmittance
+    is_opaque = (np.diff(row, append=-1) != 0) & is_dark & ~surface_seen[row]
+    own = below / np.maximum(above, _LEAST_TRANSMITTANCE)
+    return Found(*runs, np.arange(row.size), np.full(row.size, code), own, is_opaque)
+
+
+def search(
+    clear: Curtain, low: LowCloud, surface_seen: np.ndarray, air: Air, settings: LayerSettings
+) -> Found:
+    """Layers in the cleared 5 km means. Cleared cloud is in rows that follow those of `clear`."""
+    start, rule = int(air.bin_at(settings.max_altitude)), Rule.of(settings)
+    profiles = clear.profiles(air)
+    scanned = scan(profiles, air.thickness, start, rule)
+    is_overcast = (low.cover >= settings.min_cloud_cover) & (low.cover > 0)
+    parts = [found_in(scanned, surface_seen | is_overcast, _code(5), settings)]
+
+    is_open = (scanned.label == 0) & np.isfinite(profiles.signal + profiles.dark)
+    for row, stop in zip(*parts[0].select(parts[0].is_opaque)[:3:2], strict=True):
+        is_open[row, stop:] = False
+    transmittance, doubt = scanned.transmittance, scanned.uncertainty
+    for km in (km for km in AVERAGINGS[1:] if km <= settings.max_averaging):
+        if km == AVERAGINGS[-1]:
+            rule = rule._replace(threshold_sigmas=settings.last_threshold_sigmas)
+        group = _groups(air.frames.time.values, km // AVERAGINGS[0])
+        weight = np.where(is_open, clear.share * transmittance, 0)
+        ceiling = np.minimum(transmittance + doubt, 1)
+        wide = scan(_average(profiles, weight, ceiling, group), air.thickness, start, rule)
+        found = _spread(wide, group, weight > 0, profiles, ceiling, air.thickness, rule)
+        parts.append(found._replace(averaging=np.full(found.row.size, _code(km))))
+        for row, first, stop, own in zip(*found[:3], found.transmittance, strict=True):
+            is_open[row, first:stop] = False
+            # Under a thicker layer the transmittance was measured, and so includes this one's.
+            unmeasured = stop + np.argmax(np.append(scanned.label[row, stop:], 1) > 0)
+            doubt[row, stop:unmeasured] += (1 - own) / 2 * transmittance[row, stop:unmeasured]
+            transmittance[row, stop:unmeasured] *= own
+
+    cloud = Runs.of((low.curtain.share > 0) & is_overcast[:, None])
+    frames, ones = len(clear.frame), np.ones(cloud.profile.size, int)
+    is_opaque = low.is_opaque[cloud.profile]
+    parts.append(Found(cloud.profile + frames, *cloud[1:], ones.cumsum(), ones, ones, is_opaque))
+    parts = [p._replace(layer=p.layer * len(parts) + i) for i, p in enumerate(parts)]
+    found = Found(*map(np.concatenate, zip(*parts, strict=True)))
+    return found.select(np.lexsort((found.first, found.row % frames)))
+
+
+def _code(km: int) -> int:
+    return AVERAGING_KM.tolist().index(km)
+
+
+def _groups(time: np.ndarray, size: int) -> np.ndarray:
+    """The number of each frame's average. None spans a gap in time."""
+    index = np.arange(time.size)
+    step = np.diff(time, prepend=time[0]) / np.timedelta64(1, "s")
+    origin = np.maximum.accumulate(np.where(np.abs(step) > 1.5 * FRAME_SECONDS, index, 0))
+    return np.cumsum((index - origin) % size == 0) - 1
+
+
+def _average(p: Profiles, weight: np.ndarray, t2: np.ndarray, group: np.ndarray) -> Profiles:
+    """Weighted means of signal / T², with the noise that this leaves."""
+    starts = np.flatnonzero(np.diff(group, prepend=-1))
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(np.where(weight > 0, weight * values, 0), starts)
+
+    seen = total(t2)
+    seen[seen < 1e-12] = np.nan
+    return Profiles(
+        total(p.signal) / seen,
+        total(p.molecular * t2) / seen,
+        total(weight * p.dark) / seen**2,
+        total(weight * p.gain * t2) / seen**2,
+    )
+
+
+def _spread(
+    wide: Scanned,
+    group: np.ndarray,
+    is_open: np.ndarray,
+    p: Profiles,
+    t2: np.ndarray,
+    thickness: np.ndarray,
+    rule: Rule,
+) -> Found:
+    """Give a wide layer to those of its frames that have room for it and do not deny it."""
+    label = wide.label[group]
+    runs = Runs.of(label * is_open)
+    row, first, stop = runs
+    layer = group[row] * label.shape[1] + label[row, first]
+
+    def sums(values: np.ndarray) -> np.ndarray:
+        return runs.sums(np.where(is_open, values * thickness.astype(np.float32), 0))
+
+    excess, exposure = sums(p.signal - t2 * p.molecular), sums(t2)
+    sigma = np.sqrt(sums(p.dark + p.gain * t2 * p.molecular))
+    number = np.unique(layer, return_inverse=True)[1]
+    expected = (np.bincount(number, excess) / np.bincount(number, exposure))[number] * exposure
+    is_absent = excess < np.minimum(expected - _ABSENT_SIGMAS * sigma, expected / 2)
+    edges = np.append(0, thickness.cumsum())
+    kept = ~is_absent & (edges[stop] - edges[first] >= rule.min_thickness)
+    loss = 2 * rule.lidar_ratio * expected / exposure * (edges[stop] - edges[first])
+    own = np.clip(1 - loss, _LEAST_TRANSMITTANCE, 1)
+    return Found(*runs, layer, layer, own, np.zeros(row.size, bool)).select(kept)
