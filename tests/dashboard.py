@@ -18,6 +18,17 @@ _QUIET = (
 _HELPERS = """
 window.charts = () => [...Bokeh.index.all_views()].filter(view => view.model.type == "Plot")
 window.chart = name => charts().find(view => view.model.name == name)
+window.unanswered = 0
+window.WebSocket = class extends WebSocket {
+    constructor(...settings) {
+        super(...settings)
+        this.addEventListener("message", ({data}) => unanswered -= /"msgtype": ?"OK"/.test(data))
+    }
+    send(data) {
+        unanswered += /"msgtype": ?"PATCH-DOC"/.test(data)
+        super.send(data)
+    }
+}
 """
 _PATIENCE = 90  # seconds: the first figure of a new installation is compiled
 
@@ -88,6 +99,7 @@ class Tab:
         """Wait until the figure of the present state is drawn."""
         for _ in range(2):
             self.page.wait_for_timeout(150)
+            self.page.wait_for_function("() => unanswered <= 0", polling=50)
             self.page.locator("[aria-busy=false]").first.wait_for(state="attached")
         self.page.wait_for_function("() => Bokeh.documents[0].is_idle")
         return self

@@ -54,7 +54,7 @@ def test_a_review_and_its_marks_survive_a_killed_server(visit, workspace):
         tab = visit(server, thresholds="fixed")
         save_view(tab, "=1+1", SCRIPT)
         save_view(tab, "Second")
-        tab.press("Mark")
+        tab.press("Mark").page.get_by_role("button", name="Mark", pressed=True).wait_for()
         tab.drag("curtain", (150, 10), (190, 15))
         tab.page.get_by_role("dialog").get_by_label("Comment").fill(f"Anvil {SCRIPT}")
         tab.press("Save")

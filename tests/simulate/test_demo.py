@@ -106,8 +106,9 @@ def test_a_complete_demo_is_not_built_again_and_an_outdated_one_is(tmp_path, bui
     (tmp_path / "old").touch()
     open_demo(tmp_path)
     assert len(builds) == 1
+    open_demo(tmp_path).reviews.add("mine", "page=maps", "kept")
     (tmp_path / "caliop-demo.txt").write_text("revision 0 complete\n")
-    open_demo(tmp_path)
+    assert open_demo(tmp_path).reviews.views("mine").title.tolist() == ["kept"]
     assert len(builds) == 2
     assert not (tmp_path / "old").exists()
 
