@@ -101,7 +101,7 @@ class State(param.Parameterized):
         return State(self.workspace, self.visitor, **self.values())
 
     def open_on(self, name: str | None = None) -> None:
-        """Go to the page that shows a granule. Without one, to a page that has something to show."""
+        """Go to the page that shows a granule. Without one, to a page with something to show."""
         kinds = self.workspace.granules().kind
         held = {kinds[name]} if name in kinds.index else {*kinds}
         if LEVEL_1 in held:

@@ -135,6 +135,7 @@ def _axis(axis: Axis, theme: Theme) -> models.Axis:
         minutes = models.AdaptiveTicker(base=60, mantissas=_CLOCK_STEPS, min_interval=1)
         parts = models.AdaptiveTicker(max_interval=0.5)
         model.ticker = models.CompositeTicker(tickers=[parts, minutes], desired_num_ticks=6)
+        model.major_label_policy = models.NoOverlap(min_distance=12)
     elif axis.ticks is not None:
         model.ticker = models.FixedTicker()
     model.update(

@@ -1,16 +1,19 @@
 """Page `curtain`: one granule, its noise and what a threshold finds in it."""
 
+from dataclasses import replace
+from functools import lru_cache
+
 import numpy as np
 import xarray as xr
 from panel.viewable import Viewable
 
-from caliop import CaliopError
+from caliop import CaliopError, Workspace
 from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, SHOT_SECONDS
 from caliop_app import controls, level2_scenes, threshold_controls
 from caliop_app.granule_picker import granule_picker
 from caliop_app.pages.page import Page
 from caliop_app.plots import curtain
-from caliop_app.plots.chart import Chart, Figure, Mark, Rules
+from caliop_app.plots.chart import Chart, Figure, Line, Mark, Rules
 from caliop_app.plots.features import Features, product_name
 from caliop_app.plots.profile import profile_chart, profile_numbers
 from caliop_app.plots.quantities import QUANTITIES, quantity_image, require_channels
@@ -92,14 +95,11 @@ class CurtainPage(Page):
             title += f". Outlined {summary}"
         mask_marks: list[Mark] = [curtain.mask_image(window, mask)]
         if state.official and (name := level2_scenes.official(state)):
-            official = Features(state.workspace.product(name), window)
-            marks.append(official.outline("#ff00ff" if state.colours == "nasa" else "#ffffff"))
-            mask_marks.append(official.outline("ink"))
-            what = product_name(
-                official.product.attrs["product"], official.product.attrs["version"]
-            )
+            outline, product = _official(state.workspace, state.workspace.revision, name, window)
             colour = "magenta" if state.colours == "nasa" else "white"
-            notes.append(f"Outlined in {colour}, and on the mask: Level 2 ({what}).")
+            marks.append(replace(outline, colour=colour))
+            mask_marks.append(outline)
+            notes.append(f"The {colour} outline, also drawn on the mask, is Level 2: {product}.")
         elif state.official:
             notes.append("The workspace has no Level 2 of these shots to outline.")
         marks.append(Rules("x", at, "#ffffff"))
@@ -129,6 +129,13 @@ class CurtainPage(Page):
 
 
 _NOISE = ["sigma", "stratospheric_layer"]
+
+
+@lru_cache(8)
+def _official(workspace: Workspace, _revision: int, name: str, window: Window) -> tuple[Line, str]:
+    """Level 2's outline and the product's name, which need not be read again as a slider moves."""
+    product = workspace.product(name)
+    return Features(product, window).outline("ink"), product_name(product.product, product.version)
 
 
 def _official_switch(state: State) -> Viewable:

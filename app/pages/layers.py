@@ -1,25 +1,22 @@
 """Page `layers`: Level 2 under the backscatter, and one version beside another."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import panel_material_ui as pmui
 import xarray as xr
 from panel.viewable import Viewable
 
 from caliop import CaliopError
-from caliop_app import controls, level2_scenes
-from caliop_app.granule_picker import scene_picker
+from caliop_app import level2_scenes
+from caliop_app.level2_controls import level2_controls
 from caliop_app.pages.curtain import backscatter_marks
 from caliop_app.pages.page import Page
-from caliop_app.plots.chart import Chart, Figure, Limits
-from caliop_app.plots.feature_legends import FIELDS, Field, fields_of
-from caliop_app.plots.features import Features, difference, product_name, version_name
+from caliop_app.plots.chart import Chart, Figure
+from caliop_app.plots.feature_legends import FIELDS, Field, field_key
+from caliop_app.plots.features import Features, difference, fullest_part, product_name
 from caliop_app.plots.stretch import Stretch, granule_title, separate_parts
+from caliop_app.plots.style import version_text
 from caliop_app.state import State
-
-_SCENE_KEYS = ["granule", "level2", "period"]
 
 
 class LayersPage(Page):
@@ -45,36 +42,7 @@ class LayersPage(Page):
     """
 
     def controls(self) -> list[Viewable]:
-        state, parameters = self.state, self.state.param
-        if not level2_scenes.shown(state):
-            return []
-        backscatter = [
-            controls.section("Backscatter"),
-            controls.select(parameters.channel),
-            controls.select(parameters.quantity),
-            controls.buttons(parameters.colours),
-        ]
-
-        def hide_unused(*_: object) -> None:
-            for widget in backscatter:
-                widget.visible = bool(level2_scenes.level1(state, level2_scenes.shown(state)))
-
-        hide_unused()
-        state.param.watch(hide_unused, _SCENE_KEYS)
-        return [
-            controls.section("Scene"),
-            *scene_picker(
-                state,
-                _SCENE_KEYS,
-                lambda: (level2_scenes.scenes(state), level2_scenes.shown(state)),
-                lambda name: level2_scenes.show_scene(state, name),
-            ),
-            _part_picker(state),
-            controls.section("Level 2"),
-            *_product_pickers(state),
-            controls.switch(parameters.outlines),
-            *backscatter,
-        ]
+        return level2_controls(self.state)
 
     @staticmethod
     def figure(state: State) -> Figure:
@@ -86,7 +54,7 @@ class LayersPage(Page):
             )
         product, level1 = state.workspace.product(name), level2_scenes.level1(state, name)
         notes = _caveats(state, product, level1)
-        field = FIELDS[_field_key(state, product)]
+        field = FIELDS[field_key(product, state.layer_field)]
         against = level2_scenes.compared(state, name)
         other = state.workspace.product(against) if against else None
         if other is not None and field.variable not in other:
@@ -112,9 +80,10 @@ class LayersPage(Page):
                 ["features", "against"],
                 ["curtain" if level1 else "difference", "difference"],
             ]
-            heights = [1.15, 1.0]
-        elif level1:
-            panels["curtain"] = replace(panels["curtain"], x=replace(stretch.x, visible=False))
+            heights = [1.0, 1.15 if level1 else 0.9]
+        if level1:  # The charts then stand in columns, and only the lowest needs the track.
+            for key in mosaic[0]:
+                panels[key] = replace(panels[key], x=replace(stretch.x, visible=False))
         return Figure(
             granule_title(track),
             panels,
@@ -127,7 +96,7 @@ class LayersPage(Page):
 
 
 def _chart(stretch: Stretch, features: Features, field: Field, state: State) -> Chart:
-    title = f"{field.name}. {_name(features.product)}"
+    title = f"{_name(features.product)}: {field.name.lower()}"
     return stretch.chart(features.marks(field, state.outlines), title)
 
 
@@ -170,12 +139,7 @@ def _own_stretch(product: xr.Dataset, state: State, notes: list[str]) -> Stretch
             tops = tops.where(product.extinction.notnull())
         highest = np.nanmax(tops.values, initial=0)
         altitudes = (-0.5, float(np.clip(np.ceil(1.1 * highest), 5, 31)))
-    return Stretch(product, state.zoom, parts[0] if parts else None, altitudes)
-
-
-def _field_key(state: State, product: xr.Dataset) -> str:
-    held = fields_of(product)
-    return state.layer_field if state.layer_field in held else held[0]
+    return Stretch(product, state.zoom, fullest_part(product, parts), altitudes)
 
 
 def _name(product: xr.Dataset) -> str:
@@ -185,71 +149,5 @@ def _name(product: xr.Dataset) -> str:
 def _short_names(one: xr.Dataset, other: xr.Dataset) -> tuple[str, str]:
     """What tells two products apart."""
     if one.attrs["version"] != other.attrs["version"]:
-        return version_name(one.attrs["version"]), version_name(other.attrs["version"])
+        return version_text(one.attrs["version"]), version_text(other.attrs["version"])
     return "left", "right"
-
-
-def _product_pickers(state: State) -> list[Viewable]:
-    def show_product() -> dict[str, Any]:
-        name = level2_scenes.shown(state)
-        return {"options": level2_scenes.labels(level2_scenes.products(state, name)), "value": name}
-
-    def change_product(name: str) -> None:
-        swapped = level2_scenes.shown(state) if name == state.against else state.against
-        state.param.update(level2=name, against=swapped)
-
-    def show_field() -> dict[str, Any]:
-        product = state.workspace.product(level2_scenes.shown(state))
-        options = {FIELDS[key].name: key for key in fields_of(product)}
-        return {"options": options, "value": _field_key(state, product)}
-
-    def show_other() -> dict[str, Any]:
-        name = level2_scenes.shown(state)
-        held = level2_scenes.products(state, name)
-        others = held.drop(name).sort_values(
-            "product", key=lambda products: products != held["product"][name], kind="stable"
-        )
-        return {
-            "options": {"Nothing": "none"} | level2_scenes.labels(others),
-            "value": level2_scenes.compared(state, name) or "none",
-            "visible": len(others) > 0,
-        }
-
-    def change_other(name: str) -> None:
-        state.against = "" if name == "none" else name
-
-    def picker(label: str, key: str, show: Any, change: Any) -> Viewable:
-        select = pmui.Select(label=label, **controls.SMALL)
-        return controls.tie(select, state, [*{*_SCENE_KEYS, key}], show, change)
-
-    return [
-        picker("Product", "level2", show_product, change_product),
-        picker("Colour by", "layer_field", show_field, lambda k: state.param.update(layer_field=k)),
-        picker("Compare with", "against", show_other, change_other),
-    ]
-
-
-def _part_picker(state: State) -> Viewable:
-    """For a file of short runs of profiles, far apart."""
-
-    def parts() -> dict[str, Limits]:
-        name = level2_scenes.shown(state)
-        if level2_scenes.level1(state, name):
-            return {}
-        product = state.workspace.product(name)
-        start = product.time.values[0].astype("datetime64[ms]")
-        return {
-            f"{start + np.timedelta64(round(1000 * part[0]), 'ms')}"[11:19]: part
-            for part in separate_parts(product)
-        }
-
-    def show() -> dict[str, Any]:
-        held, middle = parts(), np.mean(state.zoom.get("track", 0))
-        value = min(held, key=lambda label: abs(np.mean(held[label]) - middle), default=None)
-        return {"options": list(held), "value": value, "visible": bool(held)}
-
-    def change(label: str) -> None:
-        state.zoom = state.zoom | {"track": parts()[label]}
-
-    select = pmui.Select(label="Part (UTC)", **controls.SMALL)
-    return controls.tie(select, state, [*_SCENE_KEYS, "zoom"], show, change)

@@ -51,10 +51,16 @@ FIELDS = {
     "aerosol-subtype": Field(
         "Aerosol subtype",
         "subtype",
-        _by_code(30, "f5b8cd 1f4fc4 f2d04b e8442e 9ad94f b5741c 5b2a86 7fcdf0")
-        | _by_code(40, "c9b8f0 20c9c0 8f1d3a e84fd0 a855d6 f08a24"),
-        _AEROSOL,
-        "Cloud",
+        _by_code(30, "f5b8cd 1f4fc4 f2d04b e8442e 5fc96a b5741c 7a3bb0 7fcdf0"),
+        (FeatureType.AEROSOL,),
+        "Other feature",
+    ),
+    "stratospheric-subtype": Field(
+        "Stratospheric subtype",
+        "subtype",
+        _by_code(40, "f5b8cd 7fcdf0 b5741c f2d04b 7a3bb0 e8442e 5fc96a 1f4fc4"),
+        (FeatureType.STRATOSPHERIC,),
+        "Other feature",
     ),
     "averaging": Field(
         "Horizontal averaging", "averaging", _by_code(1, "5b1a80 b5307a ee6a4a f9b13c f3e55c")
@@ -91,6 +97,11 @@ def fields_of(product: xr.Dataset) -> list[str]:
     return sorted(held, key=lambda key: key != "extinction")
 
 
+def field_key(product: xr.Dataset, wanted: str) -> str:
+    held = fields_of(product)
+    return wanted if wanted in held else held[0]
+
+
 def meanings(flag: xr.DataArray) -> dict[int, str]:
     """The words for each code of a CF flag variable."""
     words = [word.replace("_", " ") for word in flag.attrs["flag_meanings"].split()]
@@ -101,9 +112,9 @@ def meanings(flag: xr.DataArray) -> dict[int, str]:
 def classify(
     product: xr.Dataset, field: Field, types: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, Classes]:
-    """Each pixel's place in the legend, and the legend. A field of numbers has no classes itself."""
+    """Each pixel's place in the legend, and the legend. Numbers have no classes of their own."""
     empty = "No layer" if "layer" in product.dims else "Clear air"
-    colours = {"No data": "missing", "Surface": "#5d8a5e", "No signal": "muted", empty: "paper"}
+    colours = {"No data": "missing", "Surface": "#b3a48c", "No signal": "muted", empty: "paper"}
     by_type = np.zeros(NO_DATA + 1, np.uint8)
     by_type[[FeatureType.SURFACE, FeatureType.SUBSURFACE]] = 1
     by_type[[FeatureType.NO_SIGNAL, FeatureType.CLEAR]] = 2, 3
@@ -113,12 +124,9 @@ def classify(
     pixels = by_type[types]
     if not isinstance(field.colours, Scale):
         names, by_code = meanings(product[field.variable]), np.zeros(256, np.uint8)
-        # Rare codes without a colour, such as the spare subtypes, join the first of their ten.
-        for code in names:
-            if code in field.colours and not names[code].startswith("Spare"):
+        for code, colour in field.colours.items():
+            if not names[code].startswith("Spare"):
                 by_code[code] = len(colours)
-                colours[names[code]] = field.colours[code]
-            else:
-                by_code[code] = by_code[code - code % 10]
+                colours[names[code]] = colour
         pixels = np.where(np.isin(types, field.types), by_code[values], pixels)
     return pixels, Classes("", colours)

@@ -7,9 +7,10 @@ import xarray as xr
 
 from caliop.instrument import SHOT_SECONDS
 from caliop.io.flags import FeatureType, is_feature
+from caliop.profiles.runs import Runs
 from caliop_app.plots import style
-from caliop_app.plots.chart import Boxes, Classes, Image, Mark, Scale
-from caliop_app.plots.curtain import TRANSPARENT, outline_image
+from caliop_app.plots.chart import Boxes, Classes, Limits, Line, Mark, Scale
+from caliop_app.plots.curtain import TRANSPARENT
 from caliop_app.plots.feature_legends import NO_DATA, Field, classify
 from caliop_app.plots.layer_notes import layer_notes
 from caliop_app.plots.raster import Window
@@ -64,12 +65,26 @@ class Features:
             marks = _numbers(window, values, field.colours, pixels, legend, hover)
         return [*marks, self._boxes(outlined)] if self._has_layers else marks
 
-    def outline(self, colour: str) -> Image:
-        return outline_image(self.window, is_feature(self.types), colour)
+    def outline(self, colour: str) -> Line:
+        """Around all features. Unlike an image of it, a line stays whole at any size of chart."""
+        window, inside = self.window, is_feature(self.types)
+        x = np.linspace(*window.x, window.width + 1)
+        y = np.linspace(*window.y, window.height + 1)
+        level, upright = Runs.of(np.diff(inside, axis=0)), Runs.of(np.diff(inside, axis=1).T)
+        row, column = level.profile + 1, upright.profile + 1
+        ends = np.hstack(
+            [
+                [x[level.first], x[level.stop], y[row], y[row]],
+                [x[column], x[column], y[upright.first], y[upright.stop]],
+            ]
+        )
+        gaps = np.full(ends.shape[1], np.nan)
+        along, up = (np.column_stack([*pair, gaps]).ravel() for pair in (ends[:2], ends[2:]))
+        return Line(along, up, colour, width=0.8)
 
     @cached_property
     def _slots(self) -> np.ndarray:
-        """The layer in each pixel, or -1. Of several, that of the finest averaging, as in a mask."""
+        """The layer in each pixel, or -1. Of several, that of the finest averaging."""
         window, layers = self.window, self.product
         step = (window.y[1] - window.y[0]) / window.height
         top, base = ((layers[n].values[self._column] - window.y[0]) / step for n in ("top", "base"))
@@ -153,6 +168,15 @@ def _numbers(
     return [window.image(values, scale, hover=hover), window.image(classes, legend, hover=False)]
 
 
+def fullest_part(product: xr.Dataset, parts: list[Limits]) -> Limits | None:
+    """The part with the most features."""
+    if not parts:
+        return None
+    seconds = (product.time - product.time[0]).values / np.timedelta64(1, "s")
+    features = is_feature(product.feature_type.values).sum(axis=1)
+    return max(parts, key=lambda part: features[(seconds > part[0]) & (seconds < part[1])].sum())
+
+
 def product_name(product: str, version: str) -> str:
     """As in "5 km cloud layers, V4.51"."""
     resolution = {"333m": "333 m", "01km": "1 km", "05km": "5 km"}.get(product[:4], "")
@@ -160,8 +184,4 @@ def product_name(product: str, version: str) -> str:
     form = {"Lay": "layers", "Pro": "profiles"}.get(product[5:])
     name = f"{resolution} {matter} {form}" if resolution and matter and form else product
     name = "Feature mask" if product == "VFM" else name
-    return f"{name}, {version_name(version)}"
-
-
-def version_name(version: str) -> str:
-    return "version unknown" if version == "unknown" else f"V{version}"
+    return name if version == "unknown" else f"{name}, V{version}"

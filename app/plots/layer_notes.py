@@ -36,13 +36,14 @@ def layer_notes(layers: xr.Dataset, profile: np.ndarray, slot: np.ndarray) -> li
     clock = np.datetime_as_string(layers.time.values[profile], "s")
     is_cloud = layers.feature_type.values[profile, slot] == FeatureType.CLOUD
     kinds = zip(worded("feature_type", without=None), worded("subtype", ": {}"), strict=True)
+    phases = zip(worded("phase", "Phase: {}", None), is_cloud, strict=True)
     lines = [
         [kind + subtype[:3].lower() + subtype[3:] for kind, subtype in kinds],
         [
             f"{base:.2f} to {top:.2f} km, at {time[11:]} UTC"
             for base, top, time in zip(column("base"), column("top"), clock, strict=True)
         ],
-        np.where(is_cloud, np.char.capitalize(worded("phase", "Phase: {}", None) or ""), ""),
+        [phase.capitalize() if cloud else "" for phase, cloud in phases],
         worded("averaging", "Found at {} averaging"),
         worded("opacity", without=-1),
     ]

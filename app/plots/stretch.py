@@ -10,6 +10,7 @@ from caliop.instrument import SHOT_SECONDS, SHOTS_PER_FRAME
 from caliop_app.plots import world
 from caliop_app.plots.chart import Axis, Chart, Limits, Line, Mark, Points, Track
 from caliop_app.plots.raster import Window
+from caliop_app.plots.style import version_text
 
 _SPARSE = 0.2  # of a granule's span: where its profiles cover less, they are shown part by part
 _MOST_PARTS = 50
@@ -90,6 +91,5 @@ def granule_title(granule: xr.Dataset) -> str:
     start, end = np.datetime_as_string(granule.time.values[[0, -1]], "s")
     night = granule.is_night.values
     period = "night" if night.all() else "day and night" if night.any() else "day"
-    version = granule.attrs["version"]
-    version = "version unknown" if version == "unknown" else f"V{version}"
-    return f"{start[:10]}, {start[11:16]}–{end[11:16]} UTC, {period}, {version}"
+    clock = "–".join(dict.fromkeys([start[11:16], end[11:16]]))
+    return f"{start[:10]}, {clock} UTC, {period}, {version_text(granule.attrs['version'])}"

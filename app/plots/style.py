@@ -95,6 +95,10 @@ def band_text(latitudes: tuple[float, float]) -> str:
     return f"{abs(nearer):.0f}–{latitude_text(farther)}"
 
 
+def version_text(version: str) -> str:
+    return "version unknown" if version == "unknown" else f"V{version}"
+
+
 def months_text(statistic: xr.Dataset) -> str:
     ends = dict.fromkeys([statistic.first_month, statistic.last_month])
     return " to ".join(f"{np.datetime64(month).item():%B %Y}" for month in ends)

@@ -34,6 +34,7 @@ _CLEARED_BELOW = 4.0  # km: broken cloud is taken out before averaging to 5 km
 _LEAST_TRANSMITTANCE = 0.004  # two-way, for the ground to be seen
 # The averagings, whether aerosol is reported, and the number of slots.
 _LAYER_PRODUCTS = {"01kmCLay": ((2,), False, 10), "05kmMLay": ((3, 4, 5), True, 15)}
+_SURROUNDINGS = ["surface_elevation", "tropopause_height"]
 _PROFILE_PRODUCTS = {"05kmAPro": FeatureType.AEROSOL, "05kmCPro": FeatureType.CLOUD}
 
 
@@ -103,7 +104,7 @@ def merged_layers(times: np.ndarray, **conditions: Any) -> xr.Dataset:
         track = products.ancillary(scene, settings)
         truth = _truth(scene, track, lidar.clear_air(track, altitude), edges, settings)
         layers = _layers(truth, _detect(truth, altitude, _ALONE), _ALONE, edges, "05kmMLay")
-        blocks.append(track[["surface_elevation", "tropopause_height"]].assign(layers))
+        blocks.append(track[_SURROUNDINGS].assign(layers))
     return xr.concat(blocks, "profile").assign_attrs(
         product="05kmMLay", kind="layers", shots_per_profile=SHOTS_PER_FRAME
     )
@@ -122,7 +123,7 @@ def _block(
     made = {"VFM": along.assign(classification(("profile", "altitude"), words, products.VERSION))}
     for product, (codes, *_) in _LAYER_PRODUCTS.items():
         step = _SHOTS[codes[0]]
-        centres = along[["tropopause_height"]].isel(profile=slice(step // 2, None, step))
+        centres = along[_SURROUNDINGS].isel(profile=slice(step // 2, None, step))
         variables = _layers(truth, found, _SHOTS, edges, product)
         made[product] = centres.assign(variables).assign_attrs(shots_per_profile=step)
     frames = made["05kmMLay"].drop_dims("layer").assign_coords(altitude=on_levels(altitude))
