@@ -207,6 +207,8 @@ class Figure:
     simulated: bool = False
     jobs: Sequence[Job] = ()
     """What its notices wait for. Their progress is shown, and it is made again when one ends."""
+    sources: Sequence[str] = ()
+    """The granules behind it, where the attrs of its `data` do not tell (export/exhibit.py)."""
 
     def place(self, name: str) -> tuple[int, int, int, int]:
         """A panel's first row and column, and how many of each it spans."""

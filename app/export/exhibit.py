@@ -1,0 +1,97 @@
+"""A view made ready for export: its figure, and the record of where that came from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from urllib.parse import parse_qsl
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from caliop import CaliopError
+from caliop.workspace.entries import LEVEL_1
+from caliop_app import link
+from caliop_app.figures import whole_figure
+from caliop_app.pages import PAGES
+from caliop_app.plots.chart import Figure
+from caliop_app.state import State
+
+GRANULE_KEYS = ("granule", "level2", "flight")
+SIMULATED = "Simulated data: not evidence about the real instrument"
+
+
+def program() -> str:
+    return f"caliop {version('caliop')}"
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    figure: Figure
+    state: State
+
+    @classmethod
+    def of(cls, state: State, notes: Iterable[str] = ()) -> "Exhibit":
+        """Waits for whatever has to be computed."""
+        figure = whole_figure(state)
+        return cls(replace(figure, notes=[*notes, *figure.notes]), state)
+
+    def sources(self) -> list[str]:
+        """The granules that the figure names, and those that its data tell of."""
+        granules = self.state.workspace.granules()
+        found = (_sources(data, granules) for data in self.figure.data.values())
+        return sorted({*self.figure.sources}.union(*found))
+
+    def record(self) -> dict[str, str]:
+        """What every exported file says about itself."""
+        state, figure = self.state, self.figure
+        record = {
+            "title": figure.title,
+            "source": program(),
+            "simulated": "yes" if figure.simulated else "no",
+            "source_granules": "\n".join(self.sources()),
+            "thresholds": state.thresholds.to_toml(),
+            "thresholds_versus": state.versus.to_toml() if state.versus else "",
+            "link": "?" + link.to_query(state, lasting=True),
+            "comment": "\n".join([f"{SIMULATED}."] * figure.simulated + [*figure.notes]),
+        }
+        return {key: plain(text) for key, text in record.items() if text}
+
+
+def follow(query: str, state: State) -> list[str]:
+    """As `link.from_query`, except that no other data ever stand in for those a link names."""
+    workspace = state.workspace
+    held = dict.fromkeys(GRANULE_KEYS, workspace.granules().index)
+    for key, value in parse_qsl(query.lstrip("?")):
+        if key == "page" and value not in PAGES:
+            raise CaliopError(f"there is no page {value!r:.80}, only {', '.join(PAGES)}")
+        if (key in held and value not in held[key]) or (
+            key == "version" and value not in workspace.versions()
+        ):
+            raise CaliopError(f"the workspace has no {key} {value!r:.120}")
+    return link.from_query(query, state)
+
+
+def plain(text: object) -> str:
+    """Without the control characters and stray bytes that XML, netCDF and fonts cannot hold."""
+    lines = str(text).splitlines()
+    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+
+def _sources(data: xr.Dataset, granules: pd.DataFrame) -> set[str]:
+    attrs = data.attrs
+    if source := attrs.get("source"):
+        return {source}
+    if "first_month" in attrs:
+        versions = np.ravel(data.coords.get("version", attrs["version"]))
+        first, last = (pd.Period(attrs[end], "M") for end in ("first_month", "last_month"))
+        start, end = first.start_time, last.end_time
+        chosen = (granules.kind == LEVEL_1) & granules.version.isin(versions)
+    elif {"product", "version"} <= attrs.keys() and "time" in data.coords and data.time.size:
+        start, end = data.time.values.min(), data.time.values.max()
+        chosen = (granules["product"] == attrs["product"]) & (granules.version == attrs["version"])
+        chosen &= granules.is_scene
+    else:
+        return set()
+    used = granules[chosen & (granules.start <= end) & (granules.end >= start)]
+    return {*used.index}
