@@ -51,7 +51,7 @@ class ValidationPage(Page):
             return pn.Column(*widgets, visible=shown, sizing_mode="stretch_width", margin=0)
 
         def number(kind: Any, parameter: Any) -> Viewable:
-            return kind.from_param(parameter, description=None, **controls.SMALL)
+            return kind.from_param(parameter, description="", **controls.SMALL)
 
         view, own = parameters.comparison.rx(), parameters.satellite.rx() == "own"
         return [

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,7 @@ class Validation:
         self._records = lru_cache(_LEGS_KEPT)(self._read_leg)
         self._cpl = lru_cache(8 * _LEGS_KEPT)(self._cpl_cloud)
         self._official = lru_cache(8 * _LEGS_KEPT)(self._official_cloud)
+        self._statistics = lru_cache(64)(self._sum_legs)
 
     def flights(self) -> pd.DataFrame:
         """The rows of `Workspace.granules` that are CPL ATB files."""
@@ -126,16 +127,23 @@ class Validation:
         """
         if not coincidences:
             raise CaliopError("the statistics need at least one coincidence")
+        side = {"thresholds": thresholds, "channel": channel, "version": version}
+        found = self._statistics(tuple(coincidences), tuple(altitude), only_observed, **side)
+        return found.copy(deep=True)
+
+    def _sum_legs(
+        self,
+        coincidences: Sequence[Coincidence],
+        altitude: tuple[float, float],
+        only_observed: bool,
+        **side: Any,
+    ) -> xr.Dataset:
         results, sources, left_out = {}, set(), []
-        for scale in [OWN_SCALE] if thresholds else SCALES:
+        for scale in [OWN_SCALE] if side["thresholds"] else SCALES:
             matches = []
             for one in coincidences:
                 try:
-                    matches.append(
-                        self.match(
-                            one, scale, thresholds=thresholds, channel=channel, version=version
-                        )
-                    )
+                    matches.append(self.match(one, scale, **side))
                 except CaliopError as error:
                     left_out.append(str(error))
             if matches:
