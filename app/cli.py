@@ -14,6 +14,7 @@ from platformdirs import user_data_path
 
 import caliop
 from caliop.errors import CaliopError
+from caliop_app.hosting import options as hosting
 
 if TYPE_CHECKING:
     from caliop.workspace.ingest import Report
@@ -44,8 +45,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _serve(options: argparse.Namespace) -> int:
-    if options.demo and options.paths:
-        raise CaliopError("--demo takes no PATH: simulated and real granules are kept apart")
+    if options.demo and (options.paths or options.folder):
+        raise CaliopError("--demo takes no PATH or --folder: real granules are kept apart from it")
+    access = hosting.access_from(options)
     from caliop_app import server
 
     thresholds = caliop.Thresholds.from_toml(options.thresholds) if options.thresholds else None
@@ -55,8 +57,10 @@ def _serve(options: argparse.Namespace) -> int:
         workspace,
         address=options.address,
         port=options.port,
+        access=access,
         thresholds=thresholds,
         granule=granule,
+        jobs=options.jobs,
         open_browser=not options.no_browser,
     )
     return 0
@@ -77,6 +81,8 @@ def _what_to_show(options: argparse.Namespace) -> tuple["caliop.Workspace", str 
             raise SystemExit(1)  # Every file has failed, and the reasons are told.
         first = min(granules, key=lambda each: (each.kind != LEVEL_1, each.kind not in LEVEL_2))
         return workspace, first.name
+    if options.folder:
+        return _own_workspace(folder), None
     if is_demo(folder) or (options.demo and options.workspace and not _is_workspace(folder)):
         return open_demo(folder, progress=True), None
     if not options.demo:
@@ -198,6 +204,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--no-browser", action="store_true", help="only print the dashboard's address")
     add("--thresholds", metavar="FILE", help="start with the thresholds in this TOML file")
     add("--jobs", **jobs)
+    hosting.add_options(add, _whole_number(1, 100_000))
 
     add = command("ingest", _ingest, "add granules to the workspace")
     add("paths", nargs="+", **paths)

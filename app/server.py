@@ -10,6 +10,8 @@ from tornado.websocket import WebSocketClosedError
 
 from caliop import CaliopError, Thresholds, Workspace
 from caliop.errors import cause_of
+from caliop_app.hosting.access import Access
+from caliop_app.visitor import Visitor
 
 _EVERYWHERE = ("", "0.0.0.0", "::")
 
@@ -34,39 +36,58 @@ def serve(
     *,
     address: str,
     port: int,
+    access: Access,
     thresholds: Thresholds | None = None,
     granule: str | None = None,
+    jobs: int | None = None,
     open_browser: bool = False,
 ) -> None:
-    """Serve the dashboard until interrupted."""
+    """Serve the dashboard until interrupted. `jobs` is for the ingests that visitors start."""
     # Imported here, for they take seconds, which a mistake in the command should not wait for.
     import panel as pn
     from panel.io.server import get_server
 
+    from caliop_app.hosting import gate, intake_routes
+    from caliop_app.hosting.intake import Intake
+    from caliop_app.hosting.login import login_settings
     from caliop_app.shell import Shell
     from caliop_app.state import State
+
+    def start(visitor: Visitor | None = None) -> State:
+        state = State(workspace, visitor)
+        if workspace.granules().empty:
+            state.page = "data"
+        state.open_on(granule)
+        state.thresholds = thresholds or state.thresholds
+        return state
 
     def visit() -> pn.viewable.Viewable:
         document = pn.state.curdoc
         assert document and pn.state.session_args is not None
-        state = State(workspace)
-        state.open_on(granule)
-        state.thresholds = thresholds or state.thresholds
+        state = start(access.visitor(pn.state.user))
         return Shell(state, urlencode(pn.state.session_args, doseq=True), document).layout
 
     logging.basicConfig(format="%(levelname)s: %(message)s")
     logging.getLogger("asyncio").addFilter(_is_not_a_closed_tab)
+    access.check_address(address)
     port = check_port(address, port)
     host = "localhost" if address in _EVERYWHERE else f"[{address}]" if ":" in address else address
+    gate.check_sockets_by(access)
     server = get_server(
         {"/": visit},
         address=address,
         port=port,
         title="caliop",
-        websocket_origin=_origins(address, port),
         location=False,
+        prefix=access.prefix,
+        root_path=f"{access.prefix}/",
+        cookie_path=f"{access.prefix}/",
+        use_xheaders=True,  # by which a proxy tells of HTTPS, so that cookies are marked for it
+        extra_patterns=intake_routes.routes(Intake(workspace, access.folders, jobs), access),
+        **login_settings(access.login),
     )
-    url = f"http://{host}:{port}/"
+    gate.add_gate(server._tornado, workspace, access)
+    url = f"http://{host}:{port}{access.prefix}/"
     server.start()
     print(f"The dashboard is at {url} (Ctrl-C stops it)", flush=True)
     if open_browser:
@@ -77,9 +98,3 @@ def serve(
 
 def _is_not_a_closed_tab(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
-
-
-def _origins(address: str, port: int) -> list[str]:
-    if address in _EVERYWHERE:
-        return ["*"]
-    return [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address) if ":" not in host]

@@ -43,9 +43,10 @@ def launch_chromium(playwright):
 
 
 class Server:
-    """`caliop serve` on a free port."""
+    """`caliop serve` on a free port. Keywords are set in its environment."""
 
-    def __init__(self, *arguments):
+    def __init__(self, *arguments, **environment):
+        self._environment = os.environ | {"CALIOP_PASSWORD": ""} | environment
         self._arguments = [*map(str, arguments), "--no-browser", "--port", "0"]
 
     def __enter__(self):
@@ -53,9 +54,9 @@ class Server:
         self._log = Path(self._folder.name) / "log"
         with self._log.open("w") as log:
             command = [sys.executable, "-m", "caliop_app", "serve", *self._arguments]
-            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=self._environment)
         deadline = time.monotonic() + 600
-        while not (found := re.search(r"(http://\S+?/)\S* ", self.log())):
+        while not (found := re.search(r"dashboard is at (\S+) ", self.log())):
             if self.process.poll() is not None or time.monotonic() > deadline:
                 self.process.kill()
                 raise RuntimeError(f"the server did not start:\n{self.log()}")

@@ -10,6 +10,7 @@ from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES
 from caliop.workspace.entries import LEVEL_1, LEVEL_2
 from caliop_app import controls
+from caliop_app.intake_controls import intake
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Chart, Figure, Table
 from caliop_app.plots.coverage import calendar, date_at
@@ -42,6 +43,7 @@ class DataPage(Page):
                 search, self.state, ["page"], lambda: {"value": self.state.search}, lambda _: None
             ),
             controls.buttons(self.state.param.period),
+            *intake(self.state),
         ]
 
     def clicked(self, panel: str, x: float, y: float) -> None:
