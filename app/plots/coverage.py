@@ -15,8 +15,8 @@ def calendar(coverage: pd.DataFrame) -> Chart:
     dates = pd.DatetimeIndex(coverage.index)
     years = np.arange(dates.year.min(), dates.year.max() + 1)
     # As in a leap year, so that the months line up.
-    column = (dates.dayofyear + ((dates.month > 2) & ~dates.is_leap_year)).to_numpy()
-    width = 1 + ((dates.dayofyear == 59) & ~dates.is_leap_year)
+    column = (dates.day_of_year + ((dates.month > 2) & ~dates.is_leap_year)).to_numpy()
+    width = 1 + ((dates.day_of_year == 59) & ~dates.is_leap_year)
     marks: list[Mark] = [
         Boxes(
             [1] * years.size, [367] * years.size, -years - 0.42, 0.42 - years, "faint", alpha=0.45
@@ -35,7 +35,7 @@ def calendar(coverage: pd.DataFrame) -> Chart:
             label = f"{period.capitalize()}, {name}" if chosen.any() else ""
             right = left + width[chosen]
             marks.append(Boxes(left, right, bottom, bottom + 0.42, period, label, alpha, notes))
-    starts = pd.date_range("2008-01", periods=12, freq="MS").dayofyear
+    starts = pd.date_range("2008-01", periods=12, freq="MS").day_of_year
     return Chart(
         Axis("", (1, 367), ticks=dict(zip(map(float, starts), _MONTHS, strict=True))),
         Axis("Year", (-years[-1] - 0.5, 0.5 - years[0]), ticks={-float(y): str(y) for y in years}),

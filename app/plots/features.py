@@ -17,7 +17,7 @@ from caliop_app.plots.raster import Window
 
 _INVISIBLE, _EDGE = "#00000000", "#00000070"
 _OUTLINED_FROM = 5  # pixels to a profile
-_RATIO = (0.25, 4.0)
+_RATIO = (0.1, 10.0)
 
 
 class Features:
@@ -135,11 +135,11 @@ def difference(
     cases = {
         "Not in both files": ("missing", uncovered),
         "In neither": ("paper", ~in_first & ~in_second),
-        f"Only {names[0]}": ("accent", in_first & ~in_second),
+        f"Only {names[0]}": ("#f2b93c", in_first & ~in_second),
         f"Only {names[1]}": ("second", in_second & ~in_first),
     }
     if not is_number:
-        cases["Classed otherwise"] = "#f2b93c", both & (one != other)
+        cases["Classed otherwise"] = "accent", both & (one != other)
         cases["The same"] = "#a9c7e8", both
     pixels = np.select([where for _, where in cases.values()], range(len(cases)), TRANSPARENT)
     pixels = pixels.astype(np.uint8)

@@ -30,7 +30,7 @@ def admit(catalog: Catalog, draft: Draft, stamp: Stamp | None) -> bool:
     new = draft.entry
     overlapping = catalog.overlapping(new)
     outdated = [e for e in overlapping if (new.path and e.path == new.path) or not e.file.exists()]
-    rivals = [entry for entry in overlapping if entry not in outdated and not new.complements(entry)]
+    rivals = [e for e in overlapping if e not in outdated and not new.complements(e)]
     leaving, entering, kept = _share_out(draft, rivals)
     leaving += outdated
     if kept:

@@ -6,6 +6,7 @@ from pyhdf.SD import SD
 import caliop
 from caliop import simulate
 from caliop.profiles.grid import edges
+from caliop.simulate.level2 import merged_layers
 from caliop.simulate.weather import ICE, WATER
 
 START, SHOTS, SEED = "2008-01-01T03:03:55", 1510, 1047  # an anvil, cirrus and smoke
@@ -122,3 +123,13 @@ def test_a_flight_the_other_way_in_clear_air(tmp_path):
     assert atb.backscatter.sel(altitude=slice(None, 20)).isnull().all()
     near = atb.sel(channel="532", altitude=slice(19.9, 18))
     assert (near.backscatter / near.molecular_backscatter).mean() == pytest.approx(0.995, abs=0.01)
+
+
+def test_layers_made_directly_agree_with_those_from_single_shots(tmp_path):
+    start, seed = "2008-01-01T03:04:00", 1047
+    paths = simulate.write_level2(tmp_path, start, 1200, seed=seed)
+    full, cloud = (caliop.open_granule(paths[product]) for product in ("05kmMLay", "05kmCPro"))
+    direct = merged_layers(full.time.values, seed=seed)
+    assert np.nanmedian(np.abs(direct.top[:, 0] - full.top[:, 0])) < 0.2
+    depth = full.optical_depth.where(full.feature_type == 2).sum()
+    assert float((cloud.extinction * cloud.thickness).sum()) == pytest.approx(depth, rel=0.25)
