@@ -117,7 +117,9 @@ def _phase_tests(layer: Columns, s: LayerSettings) -> Tests:
 def _aerosol_tests(layer: Columns, s: LayerSettings) -> Tests:
     delta, gamma = layer["particle_depolarization"], layer["integrated_backscatter"]
     is_polar, is_land = np.isin(layer["surface_type"], _POLAR_SURFACES), layer["is_land"]
-    is_elevated = layer["top"] - layer["surface_elevation"] > s.elevated_top
+    is_elevated = (layer["top"] + layer["base"]) / 2 - layer[
+        "surface_elevation"
+    ] > s.elevated_height
     tests: list[tuple[np.ndarray | bool, str, Reason]] = [
         (layer["base"] > layer["tropopause_height"], "untyped", Reason.ABOVE_TROPOPAUSE),
         (np.isnan(delta), "untyped", Reason.NO_DEPOLARIZATION),

@@ -100,7 +100,7 @@ def integrals(means: Means, transmittance: np.ndarray) -> Columns:
 
 
 def clear_air_sums(curtain: Curtain, air: Air, found: Found, s: LayerSettings) -> np.ndarray:
-    """Signal, molecular signal, variance and depth of clear air, on (those, above and below, entry)."""
+    """Signal, molecular signal, variance and depth of clear air, on (those, side, entry)."""
     is_clear = curtain.share > 0
     for row, first, stop in zip(*found[:3], strict=True):
         is_clear[row, first:stop] = False

@@ -11,6 +11,7 @@ _REFERENCE_BIN = 0.06  # km: thresholds are in σ of a bin this thick
 _SKEW = 1.2  # third over second cumulant of photon noise, in units of the photon factor
 _GUESS_UNCERTAINTY = 0.6  # relative, of the guessed lidar ratio
 _SURE_SIGMAS = 4.0  # a bin this far over clear air is no part of it
+_LARGEST_TAIL = 0.1  # of the molecular signal, in air that measures transmittance
 _LOST_BINS = 4.0  # a layer has ended once its running excess falls by this many σ of a bin
 _BIN_ROUNDING = 0.99  # a "60 m" bin is 59.9 m
 
@@ -110,7 +111,7 @@ def _scan_rows(rows: Profiles, dz: np.ndarray, start: int, rule: Rule, found: Sc
 def _stretch(
     p: Profiles, dz: np.ndarray, tail: np.ndarray, first: int, t2: float, rule: Rule, joined: bool
 ) -> tuple[int, int, int]:
-    """The next stretch over the threshold, and where to go on. If `joined`, it starts at `first`."""
+    """The next stretch over the threshold, and where to go on. A `joined` one starts at once."""
     total = best = gap = 0.0
     stop = first
     for i in range(first, dz.size):
@@ -170,20 +171,26 @@ def _beneath(
             integral += (p.signal[i] - above * p.molecular[i]) * dz[i]
     loss = min(2 * rule.lidar_ratio * max(integral, 0.0), above)
     guess, guess_variance = above - loss, doubt**2 + (_GUESS_UNCERTAINTY * loss) ** 2
+    near = far = (guess, np.sqrt(guess_variance))
     signal = molecular = variance = depth = 0.0
     for i in range(stop, dz.size):
-        depth += dz[i]
+        clear = above * p.molecular[i]
         if not np.isfinite(p.signal[i]):
             continue
-        clear = above * p.molecular[i] + tail[i]
-        sigma = np.sqrt((p.dark[i] + p.gain[i] * clear) / dz[i])
-        if depth > rule.clear_depth or p.signal[i] > clear + _SURE_SIGMAS * sigma:
+        sigma = np.sqrt((p.dark[i] + p.gain[i] * (clear + tail[i])) / dz[i])
+        if p.signal[i] > clear + tail[i] + _SURE_SIGMAS * sigma:
             break
-        signal += (p.signal[i] - tail[i] / 2) * dz[i]
+        if tail[i] > _LARGEST_TAIL * p.molecular[i] + sigma / 2 or guess_variance == 0:
+            continue
+        signal += p.signal[i] * dz[i]
         molecular += p.molecular[i] * dz[i]
-        variance += (p.dark[i] + p.gain[i] * max(p.signal[i], tail[i])) * dz[i]
-    if molecular == 0 or guess_variance == 0:
-        return guess, np.sqrt(guess_variance)
-    trust = guess_variance / (guess_variance + variance / molecular**2)
-    estimate = guess + trust * (signal / molecular - guess)
-    return min(max(estimate, 0.0), above), np.sqrt(guess_variance * (1 - trust))
+        variance += (p.dark[i] + p.gain[i] * max(p.signal[i], 0)) * dz[i]
+        depth += dz[i]
+        trust = guess_variance / (guess_variance + variance / molecular**2)
+        far = guess + trust * (signal / molecular - guess), np.sqrt(guess_variance * (1 - trust))
+        if depth <= rule.clear_depth:
+            near = far
+    # Particles only ever raise R′: the air just below may hold the layer's own skirt, and the air
+    # down to the next strong layer may hold haze.
+    estimate, error = near if near[0] + near[1] < far[0] + far[1] else far
+    return min(max(estimate, 0.0), above), error

@@ -78,7 +78,18 @@ def search(
     parts.append(Found(cloud.profile + frames, *cloud[1:], ones.cumsum(), ones, ones, is_opaque))
     parts = [p._replace(layer=p.layer * len(parts) + i) for i, p in enumerate(parts)]
     found = Found(*map(np.concatenate, zip(*parts, strict=True)))
-    return found.select(np.lexsort((found.first, found.row % frames)))
+    in_order = found.select(np.lexsort((found.first, found.row % frames)))
+    return _without_gaps(in_order, air.edges, settings.max_gap)
+
+
+def _without_gaps(found: Found, edges: np.ndarray, max_gap: float) -> Found:
+    """A narrow gap between layers of different passes goes to the fainter one."""
+    first, stop = found.first.copy(), found.stop.copy()
+    is_narrow = (np.diff(found.row) == 0) & (edges[stop[:-1]] - edges[first[1:]] <= max_gap)
+    step = np.diff(found.averaging) * is_narrow
+    stop[:-1] = np.where(step < 0, found.first[1:], stop[:-1])
+    first[1:] = np.where(step > 0, found.stop[:-1], first[1:])
+    return found._replace(first=first, stop=stop)
 
 
 def _code(km: int) -> int:
@@ -134,7 +145,8 @@ def _spread(
     expected = (np.bincount(number, excess) / np.bincount(number, exposure))[number] * exposure
     is_absent = excess < np.minimum(expected - _ABSENT_SIGMAS * sigma, expected / 2)
     edges = np.append(0, thickness.cumsum())
-    kept = ~is_absent & (edges[stop] - edges[first] >= rule.min_thickness)
+    fills_a_gap = ~is_open[row, first - 1] & ~is_open[row, stop % len(thickness)]
+    kept = ~is_absent & ((edges[stop] - edges[first] >= rule.min_thickness) | fills_a_gap)
     loss = 2 * rule.lidar_ratio * expected / exposure * (edges[stop] - edges[first])
     own = np.clip(1 - loss, _LEAST_TRANSMITTANCE, 1)
     return Found(*runs, layer, layer, own, np.zeros(row.size, bool)).select(kept)

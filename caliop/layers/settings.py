@@ -80,7 +80,7 @@ class LayerSettings:
     oriented_slope: float = _number(1.5, 0, 20, "sr")
     dust_depolarization: float = _number(0.2, 0, 1, "dust has a particle δ above this")
     polluted_dust_depolarization: float = _number(0.075, 0, 1, "and polluted dust above this")
-    elevated_top: float = _number(2.5, 0, 20, "smoke reaches this far above the ground, km")
+    elevated_height: float = _number(2, 0, 20, "smoke is centred this far above the ground, km")
     clean_backscatter: float = _number(5e-4, 0, 1, "clean continental has a lower γ′, sr⁻¹")
     clean_polar_backscatter: float = _number(1.5e-3, 0, 1, "the same over snow and tundra, sr⁻¹")
 
