@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-import panel as pn
-import panel_material_ui as pmui
 import param
-from panel.viewable import Viewable
 
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable, pmui, pn
 
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (7, 12)}
 SMALL: dict[str, Any] = WIDE | {"size": "small"}
@@ -46,7 +44,7 @@ def select(parameter: param.Parameter) -> Viewable:
     return pmui.Select.from_param(parameter, description=None, **SMALL)
 
 
-def button_group(**settings: Any) -> pmui.RadioButtonGroup:
+def button_group(**settings: Any) -> "pmui.RadioButtonGroup":
     return pmui.RadioButtonGroup(sx=_BUTTONS_STYLE, **SMALL | settings)
 
 

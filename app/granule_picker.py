@@ -4,12 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
-import panel as pn
-import panel_material_ui as pmui
-from panel.viewable import Viewable
 
 from caliop_app import controls
 from caliop_app.state import State, nearest
+from caliop_app.toolkit import Viewable, pmui, pn
 
 _LISTED = 30  # on either side of the one that is shown: about a day's worth
 

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import panel_material_ui as pmui
-from panel.viewable import Viewable
 
 from caliop_app import controls, level2_scenes
 from caliop_app.granule_picker import scene_picker
@@ -14,6 +12,7 @@ from caliop_app.plots.feature_legends import FIELDS, field_key, fields_of
 from caliop_app.plots.features import fullest_part
 from caliop_app.plots.stretch import separate_parts
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable, pmui
 
 _SCENE_KEYS = ["granule", "level2", "period"]
 

@@ -4,15 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import panel as pn
-import panel_material_ui as pmui
 import xarray as xr
-from panel.viewable import Viewable
 
 from caliop.noise.cells import ZONE_DEGREES
 from caliop_app import controls
 from caliop_app.plots.style import band_text
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable, pmui, pn
 
 _SLIDER = controls.SMALL | {"margin": (4, 18, 0, 12)}
 

@@ -3,16 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-import panel_material_ui as pmui
-from panel.viewable import Viewable
-
 from caliop import Thresholds
 from caliop.detection.stops import BOUND_STOPS, K_STOPS
 from caliop.detection.thresholds import PRESETS
 from caliop_app import controls
-from caliop_app.components import Dial
 from caliop_app.plots.style import UNITS
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable, components, pmui
 
 _KEYS = ["thresholds", "channel", "granule", "period"]
 
@@ -49,9 +46,11 @@ def rule(state: State, period: Callable[[], str]) -> list[Viewable]:
 
     kinds = {"Bound is a floor": "floor", "a cap": "cap"}
     return [
-        tied(Dial(stops=list(K_STOPS), **controls.WIDE), "k", "k by {period}, in σ"),
+        tied(components.Dial(stops=list(K_STOPS), **controls.WIDE), "k", "k by {period}, in σ"),
         tied(
-            Dial(stops=list(BOUND_STOPS), **controls.WIDE), "bound", "{kind} by {period}, " + UNITS
+            components.Dial(stops=list(BOUND_STOPS), **controls.WIDE),
+            "bound",
+            "{kind} by {period}, " + UNITS,
         ),
         tied(controls.button_group(options=kinds), "bound_kind", ""),
     ]

@@ -17,7 +17,7 @@ from caliop_app.pages import PAGES
 from caliop_app.plots.chart import Figure
 from caliop_app.state import State
 
-GRANULE_KEYS = ("granule", "level2", "flight")
+GRANULE_KEYS = ("granule", "level2", "against", "flight")
 SIMULATED = "Simulated data: not evidence about the real instrument"
 
 
@@ -80,8 +80,8 @@ def plain(text: object) -> str:
 
 def _sources(data: xr.Dataset, granules: pd.DataFrame) -> set[str]:
     attrs = data.attrs
-    if source := attrs.get("source"):
-        return {source}
+    if named := attrs.get("sources") or attrs.get("source"):
+        return {*np.ravel(named).tolist()}
     if "first_month" in attrs:
         versions = np.ravel(data.coords.get("version", attrs["version"]))
         first, last = (pd.Period(attrs[end], "M") for end in ("first_month", "last_month"))

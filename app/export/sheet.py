@@ -135,7 +135,7 @@ class Sheet:
                     self.put(x, top + number * step, line, size, color=colour)
             top += needed
             (start, y), (end, _) = (self._share(x, top - pad / 2) for x in (left, left + width))
-            self.paper.add_artist(Line2D([start, end], [y, y], 0.5, color=PAPER["faint"]))
+            self.paper.add_artist(Line2D([start, end], [y, y], lw=0.5, color=PAPER["faint"]))
 
     def _share(self, x: float, y: float) -> Limits:
         return x / self._size[0], 1 - y / self._size[1]

@@ -1,25 +1,36 @@
-"""The pages, in the order of the menu."""
+"""The pages, in the order of the menu. Each is imported when it is first asked for."""
 
-from caliop_app.pages.calibration import CalibrationPage
-from caliop_app.pages.curtain import CurtainPage
-from caliop_app.pages.data import DataPage
-from caliop_app.pages.distributions import DistributionsPage
-from caliop_app.pages.layers import LayersPage
-from caliop_app.pages.maps import MapsPage
-from caliop_app.pages.noise import NoisePage
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+
 from caliop_app.pages.page import Page
-from caliop_app.pages.review import ReviewPage
-from caliop_app.pages.validation import ValidationPage
 
-_IN_ORDER: list[type[Page]] = [
-    CurtainPage,
-    LayersPage,
-    NoisePage,
-    MapsPage,
-    CalibrationPage,
-    DistributionsPage,
-    ValidationPage,
-    ReviewPage,
-    DataPage,
+# The key "above-cloud" stands for the class AboveCloudPage in above_cloud.py.
+_IN_ORDER = [
+    "curtain",
+    "layers",
+    "noise",
+    "maps",
+    "calibration",
+    "distributions",
+    "validation",
+    "review",
+    "data",
 ]
-PAGES = {page.key: page for page in _IN_ORDER}
+
+
+class _Pages(Mapping[str, type[Page]]):
+    def __getitem__(self, key: str) -> type[Page]:
+        if key not in _IN_ORDER:
+            raise KeyError(key)
+        module = import_module(f"{__name__}.{key.replace('-', '_')}")
+        return getattr(module, f"{key.title().replace('-', '')}Page")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_IN_ORDER)
+
+    def __len__(self) -> int:
+        return len(_IN_ORDER)
+
+
+PAGES = _Pages()

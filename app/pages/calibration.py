@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import xarray as xr
-from panel.viewable import Viewable
 
 from caliop import CaliopError
 from caliop.instrument import PERIODS
@@ -14,6 +13,7 @@ from caliop_app.pages.page import Page
 from caliop_app.plots.calibration import calibration_figure
 from caliop_app.plots.chart import Figure
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable
 
 
 class CalibrationPage(Page):

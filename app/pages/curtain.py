@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 import xarray as xr
-from panel.viewable import Viewable
 
 from caliop import CaliopError, Workspace
 from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, SHOT_SECONDS
@@ -20,6 +19,7 @@ from caliop_app.plots.quantities import QUANTITIES, quantity_image, require_chan
 from caliop_app.plots.raster import Window
 from caliop_app.plots.stretch import Stretch, granule_title
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable
 
 _SINGLE_SHOTS_WITHIN = 1800 * SHOT_SECONDS  # 600 km of track
 

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-from panel.viewable import Viewable
-
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES
 from caliop_app import controls, statistics_controls, threshold_controls
@@ -12,6 +10,7 @@ from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.distributions import distributions_figure
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable
 
 
 class DistributionsPage(Page):

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from panel.viewable import Viewable
 
 from caliop import CaliopError
 from caliop_app import level2_scenes
@@ -17,6 +16,7 @@ from caliop_app.plots.features import Features, difference, fullest_part, produc
 from caliop_app.plots.stretch import Stretch, granule_title, separate_parts
 from caliop_app.plots.style import version_text
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable
 
 
 class LayersPage(Page):

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from panel.viewable import Viewable
-
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES
 from caliop_app import controls
@@ -11,6 +9,7 @@ from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.maps import maps_figure
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable
 
 
 class MapsPage(Page):

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-from panel.viewable import Viewable
-
 from caliop.noise.orbit import along_orbit
 from caliop_app import controls, statistics_controls
 from caliop_app.granule_picker import granule_picker
@@ -12,6 +10,7 @@ from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.noise import noise_figure
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable
 
 
 class NoisePage(Page):

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from typing import ClassVar
 
-from panel.viewable import Viewable
-
 from caliop_app.plots.chart import Figure
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable
 
 
 class Page:

@@ -4,10 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import panel as pn
-import panel_material_ui as pmui
 import xarray as xr
-from panel.viewable import Viewable
 
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, SHOT_SECONDS
@@ -19,6 +16,7 @@ from caliop_app.plots import underflight, validation
 from caliop_app.plots.chart import Chart, Figure, Mark, Rules, Table, Text
 from caliop_app.plots.underflight import Leg
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable, pmui, pn
 
 
 class ValidationPage(Page):

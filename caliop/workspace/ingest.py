@@ -80,6 +80,20 @@ def ingest_files(workspace: "Workspace", paths: Paths, jobs: int | None, progres
     )
 
 
+def ingest_here(workspace: "Workspace", files: list[Path]) -> dict[str, str]:
+    """For a workspace of one use: no worker, no lock, and no summary until a query needs it.
+
+    Returns the cause for each file that failed.
+    """
+    failed = {}
+    for path in files:
+        try:
+            admit(workspace._catalog, prepare_file(path, workspace.folder), Stamp.of(path))
+        except Exception as error:
+            failed[str(path)] = _cause(error, path)
+    return failed
+
+
 def ingest_made(
     workspace: "Workspace",
     makers: Mapping[str, Callable[[], xr.Dataset]],

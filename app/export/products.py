@@ -1,0 +1,51 @@
+"""What `caliop export` writes besides the numbers of a page."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import xarray as xr
+
+from caliop.detection.mask import detect, observed, threshold
+from caliop_app.export.exhibit import Exhibit
+from caliop_app.plots.chart import Figure
+from caliop_app.state import State
+
+_PROFILES = ["backscatter", "molecular", "surface_elevation", "tropopause_height", "first_shot"]
+_NOISE = ["mu", "sigma", "background_variance", "photon_factor", "stratospheric_layer"]
+
+
+class Product(NamedTuple):
+    title: str
+    numbers: Callable[[State], xr.Dataset]
+    per_granule: bool = True
+
+    def exhibit(self, name: str, state: State) -> Exhibit:
+        data = self.numbers(state)
+        simulated = bool(data.attrs.get("simulated", state.simulated()))
+        return Exhibit(Figure(self.title, {}, [], data={name: data}, simulated=simulated), state)
+
+
+def _mask(state: State) -> xr.Dataset:
+    profiles, thresholds = state.profiles(), state.thresholds
+    mask = {
+        "feature": detect(profiles, thresholds),
+        "observed": observed(profiles),
+        "threshold": threshold(profiles, thresholds),
+    }
+    return xr.Dataset(mask, attrs=profiles.attrs)
+
+
+def _occurrence(state: State) -> xr.Dataset:
+    state.statistics()  # says what is needed if there is no granule
+    return state.workspace.occurrence(
+        state.thresholds, state.first, state.last, version=state.version
+    )
+
+
+PRODUCTS = {
+    "profiles": Product("Attenuated backscatter at 5 km", lambda s: s.profiles()[_PROFILES]),
+    "noise": Product("Noise above 19 km", lambda s: s.profiles()[_NOISE]),
+    "alpha": Product("Clear-air scaling factor α", lambda s: s.profiles()[["alpha", "rejection"]]),
+    "mask": Product("Feature mask at 5 km", _mask),
+    "occurrence": Product("Occurrence by latitude and altitude", _occurrence, per_granule=False),
+}
