@@ -79,7 +79,7 @@ class State(param.Parameterized):
     flight = param.String()
     flights = choice({"all": "All flights", "one": "One flight"}, "Flights")
     overpass = param.Integer(1, bounds=(1, 99), label="Overpass of the flight")
-    satellite = choice({"nasa": "NASA Level 2", "own": "Our mask"}, "Satellite")
+    satellite = choice({"nasa": "NASA Level 2", "own": "Our mask"}, "Cloud from")
     scale = choice({"1": "1 km", "5": "5 km", "5-20-80": "5–20–80 km"}, "Scale", default="5")
     cloud_altitudes = param.Range((8, 18), bounds=(0, 20), label="Altitudes scored, km")
     only_observed = param.Boolean(False, label="Leave out hidden cells")

@@ -1,5 +1,6 @@
 """Page `validation`: CALIOP's cloud against that of the airborne Cloud Physics Lidar."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, SHOT_SECONDS
 from caliop.studies.coincidences import Coincidence
-from caliop.studies.validation import OWN_SCALE, SCALES
+from caliop.studies.validation import OWN_SCALE
 from caliop_app import controls, threshold_controls
 from caliop_app.pages.page import Page
 from caliop_app.plots import underflight, validation
@@ -71,13 +72,14 @@ class ValidationPage(Page):
             pmui.RangeSlider.from_param(parameters.cloud_altitudes, step=0.5, **controls.SMALL),
             controls.switch(parameters.only_observed),
             controls.folded(
-                "Coincidence and colours",
+                "Coincidence and display",
                 number(pmui.FloatInput, parameters.time_window),
                 number(pmui.FloatInput, parameters.cross_track),
                 when(
                     view == "curtains",
                     number(pmui.IntInput, parameters.overpass),
                     controls.buttons(parameters.colours),
+                    controls.buttons(parameters.resolution),
                 ),
             ),
         ]
@@ -110,25 +112,28 @@ def _flight_select(state: State) -> Viewable:
     def show() -> dict[str, Any]:
         flights = state.workspace.validation.flights()
         options = {
-            f"{row.start:%Y-%m-%d %H:%M:%S}, {row.period}{', simulated' * row.simulated}": name
-            for name, row in flights.iterrows()
+            f"{row.start:%Y-%m-%d %H:%M:%S}, {row.period}": name for name, row in flights.iterrows()
         }
         return {"options": options, "value": _flight(state) if options else None}
 
     def change(name: str) -> None:
         zoom = {link: limits for link, limits in state.zoom.items() if link != "leg"}
         state.param.update(flight=name, overpass=1, zoom=zoom)
+        state.param.trigger("period")  # The dials follow the flight.
 
     select = pmui.Select(label="Flight", **controls.SMALL)
     return controls.tie(select, state, ["flight"], show, change)
 
 
 def _period(state: State) -> str:
-    return "day" if state.period == "day" else "night"
+    """Whose rule the dials change: the flight's, until a period is chosen."""
+    period, flights = state.period, state.workspace.validation.flights()
+    if period == "both" and len(flights):
+        period = flights.period[_flight(state)]
+    return "day" if period == "day" else "night"
 
 
 def _period_buttons(state: State) -> Viewable:
-    """Whose rule the dials change."""
     return controls.tie(
         controls.button_group(options={"Rule by day": "day", "by night": "night"}),
         state,
@@ -228,10 +233,10 @@ def _satellite_curtain(state: State, leg: Coincidence, stretch: Leg) -> tuple[Ma
     if not (name := workspace.validation.source(leg, ["L1"], state.version or None)):
         text = "The backscatter needs the Level 1B granule of this overpass"
         return Text([np.mean(window.x)], [np.mean(window.y)], [text]), ""
-    try:
-        profiles, duration, resolution = workspace.shots(name), SHOT_SECONDS, ", single shots"
-    except CaliopError:
-        profiles, duration, resolution = workspace.profiles(name), FRAME_SECONDS, ", 5 km"
+    profiles, duration, resolution = workspace.profiles(name), FRAME_SECONDS, ", 5 km"
+    if state.resolution == "auto":
+        with suppress(CaliopError):  # The title tells that the original is not at hand.
+            profiles, duration, resolution = workspace.shots(name), SHOT_SECONDS, ", single shots"
     if "532" not in profiles.channel:
         return Text([np.mean(window.x)], [np.mean(window.y)], ["Not in this granule"]), ""
     curtain = window.crop(profiles).backscatter.sel(channel="532")
@@ -250,5 +255,5 @@ def _scores(state: State, legs: list[Coincidence], found: xr.Dataset) -> Figure:
         "scores": validation.scores_table(found, state.cloud_altitudes),
         "legs": underflight.legs_table(legs),
     }
-    height = 1 + 2 * found.sizes["scale"] / len(SCALES)
-    return Figure("", panels, [["scores"], ["legs"]], heights=[height, 4 - height])
+    share = 0.1 + 0.2 * found.sizes["scale"]
+    return Figure("", panels, [["scores"], ["legs"]], heights=[share, 1 - share])

@@ -26,7 +26,7 @@ _AGREEMENT = Classes(
     },
 )
 _NOT_COMPARED = 4
-_MAP_MARGIN = 7.0  # degrees of latitude
+_MAP_MARGIN = 12.0  # degrees of latitude
 
 
 class Leg(Stretch):
@@ -89,7 +89,8 @@ def flight_map(flight: xr.Dataset, leg: Coincidence) -> Chart:
         Axis("Longitude", (east - width, east + width), ticks=longitudes),
         Axis("Latitude", (north - reach, north + reach), ticks=latitudes),
         marks,
-        legend="above",
+        "Flight and orbit",
+        "top_left",
     )
 
 

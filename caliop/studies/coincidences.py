@@ -35,7 +35,7 @@ class Coincidence:
         profile = np.abs(self.track.time.values - overpass).argmin()
         return {
             "flight": self.flight,
-            "overpass": pd.Timestamp(overpass),
+            "overpass": pd.Timestamp(overpass).round("s"),
             "is_night": bool(self.track.is_night[profile]),
             "latitude": float(moment.latitude),
             "longitude": float(moment.longitude),

@@ -19,6 +19,7 @@ _LEVELS = {
 _ALONG = ("profile",)
 _CLOUD = (FeatureType.CLOUD,)
 _CPL_CLOUD = (FeatureType.CLOUD, FeatureType.INVALID)  # CPL leaves some layers undetermined
+_FAINT_AEROSOL_BELOW = 6.0  # km: decides the type of a layer that no single record shows
 _ECHO_DEPTH = 0.3  # km under the surface, down to which its echo is looked for
 
 
@@ -27,9 +28,11 @@ def common_grid(source: xr.Dataset, shots: int, overpass_time: np.ndarray) -> xr
     step = shots // source.attrs["shots_per_profile"]
     along = xr.Dataset(coords={n: c.variable for n, c in source.coords.items() if c.dims == _ALONG})
     along = along.isel(profile=slice(step // 2, None, step))
-    ends = overpass_time.min(), overpass_time.max()
-    first, last = (int(np.abs(along.time.values - end).argmin()) for end in ends)
-    along = along.isel(profile=slice(first, last + 1))
+    # At the ends, only profiles that the aircraft has at least half crossed. But always one.
+    first, stop = np.searchsorted(along.time.values, [overpass_time.min(), overpass_time.max()])
+    if first == stop:
+        first = np.abs(along.time.values - overpass_time[0]).argmin()
+    along = along.isel(profile=slice(first, max(stop, first + 1)))
     return along.assign_coords(_LEVELS).assign_attrs(shots_per_profile=shots)
 
 
@@ -41,7 +44,9 @@ def official_cloud(product: xr.Dataset, grid: xr.Dataset, max_averaging: float) 
     else:
         hidden = regrid(product, grid, types=[FeatureType.NO_SIGNAL]).feature.any("altitude")
         opaque = _lowest_run(regrid(product, grid).feature) & hidden
-    return found.rename(feature="cloud").assign(opaque=opaque & found.feature)
+    lacking = "layer" in product.dims and found.feature.any() and (product.opacity < 0).all()
+    cloud = found.rename(feature="cloud").assign(opaque=opaque & found.feature)
+    return cloud.assign_attrs(has_opacity=int(not lacking))
 
 
 def own_cloud(profiles: xr.Dataset, grid: xr.Dataset, thresholds: Thresholds) -> xr.Dataset:
@@ -58,7 +63,9 @@ def own_cloud(profiles: xr.Dataset, grid: xr.Dataset, thresholds: Thresholds) ->
         return regrid(xr.Dataset({"feature": cells, "observed": usable}, attrs=grid.attrs), grid)
 
     opaque = on_grid(_lowest_run(feature) & hidden).feature
-    return on_grid(feature).rename(feature="cloud").assign(opaque=opaque)
+    return (
+        on_grid(feature).rename(feature="cloud").assign(opaque=opaque).assign_attrs(has_opacity=1)
+    )
 
 
 def cpl_records(green: xr.Dataset, level2: list[xr.Dataset]) -> xr.Dataset:
@@ -103,7 +110,8 @@ def cpl_cloud(
     profiles = green.map(
         lambda v: average(v, overpass_time, grid) if "profile" in v.dims else v
     ).assign_attrs(grid.attrs)
-    aerosol = (native.aerosol - native.cloud).reindex(altitude=green.altitude, method="nearest")
+    votes = native.aerosol - native.cloud + 1e-6 * np.sign(_FAINT_AEROSOL_BELOW - grid.altitude)
+    aerosol = votes.reindex(altitude=green.altitude, method="nearest")
     layers = detect_layers(profiles.assign(aerosol=aerosol.variable))
     found = regrid(layers, grid, types=_CLOUD)
     in_view = (grid.altitude < profiles.aircraft_altitude) & profiles.backscatter.notnull().any(

@@ -148,12 +148,17 @@ class Validation:
                     left_out.append(str(error))
             if matches:
                 sources |= {match.source for match in matches}
+                left_out += [
+                    f"{match.source}: has no opacity, so its cloud counts as transparent"
+                    for match in matches
+                    if not match.has_opacity
+                ]
                 joined = xr.concat(matches, "profile", coords="minimal", compat="override")
                 results[scale] = agreement(joined, altitude=altitude, only_observed=only_observed)
         if not results:
             raise CaliopError(left_out[0])
         joined = xr.concat(list(results.values()), "scale").assign_coords(scale=list(results))
-        return joined.assign_attrs(sources=sorted(sources), left_out=left_out)
+        return joined.assign_attrs(sources=sorted(sources), left_out=[*dict.fromkeys(left_out)])
 
     def _read_leg(self, coincidence: Coincidence) -> tuple[xr.Dataset, xr.Dataset]:
         workspace, record = self._workspace, coincidence.offsets.record.values
