@@ -14,6 +14,8 @@ from platformdirs import user_data_path
 
 import caliop
 from caliop.errors import CaliopError
+from caliop_app.export import options as exporting
+from caliop_app import fetch_command
 from caliop_app.hosting import options as hosting
 
 if TYPE_CHECKING:
@@ -97,8 +99,16 @@ def _ingest(options: argparse.Namespace) -> int:
     return 1 if report.failed else 0
 
 
+def _fetch(options: argparse.Namespace) -> int:
+    report = fetch_command.fetch(_own_workspace(_workspace_folder(options)), options)
+    return 1 if report and _tell(report).failed else 0
+
+
 def _ingest_and_tell(workspace: "caliop.Workspace", options: argparse.Namespace) -> "Report":
-    report = workspace.ingest(options.paths, jobs=options.jobs, progress=True)
+    return _tell(workspace.ingest(options.paths, jobs=options.jobs, progress=True))
+
+
+def _tell(report: "Report") -> "Report":
     for path, cause in report.failed.items():
         _complain(f"{path}: {cause}")
     print(report)
@@ -131,6 +141,18 @@ def _info(options: argparse.Namespace) -> int:
     elif found:
         print("\n\n".join(map(info.as_text, found)))
     return 1 if failed else 0
+
+
+def _plot(options: argparse.Namespace) -> int:
+    from caliop_app.export import commands
+
+    return commands.plot(options, _workspace_folder(options), _complain)
+
+
+def _export(options: argparse.Namespace) -> int:
+    from caliop_app.export import commands
+
+    return commands.export(options, _workspace_folder(options), _complain)
 
 
 def _workspace_folder(options: argparse.Namespace) -> Path:
@@ -186,7 +208,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, run: Callable, summary: str) -> Callable:
-        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         sub.set_defaults(command=run)
         where = "where results are kept (default: $CALIOP_WORKSPACE, else your data folder)"
         sub.add_argument("--workspace", metavar="DIR", help=where)
@@ -208,6 +230,18 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("ingest", _ingest, "add granules to the workspace")
     add("paths", nargs="+", **paths)
+    add("--jobs", **jobs)
+
+    add = command("plot", _plot, "draw a page's figure, without a browser")
+    exporting.add_options(add, "PAGE", "a page such as curtain or maps", ".png, .svg or .pdf")
+    exporting.add_size_options(add, _whole_number(20, 2400))
+
+    add = command("export", _export, "write numbers or a review, without a browser")
+    products = "profiles, noise, alpha, mask, occurrence, a page, `review NAME`"
+    exporting.add_options(add, "PRODUCT", products, ".nc or .csv (a review: .html or .pdf)")
+
+    add = command("fetch", _fetch, "download granules from Earthdata and ingest them")
+    fetch_command.add_options(add)
     add("--jobs", **jobs)
 
     add = command("info", _info, "describe granules or a workspace")

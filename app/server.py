@@ -47,6 +47,8 @@ def serve(
     import panel as pn
     from panel.io.server import get_server
 
+    from caliop_app.export.routes import routes as export_routes
+    from caliop_app.export.routes import routes as export_routes
     from caliop_app.hosting import gate, intake_routes
     from caliop_app.hosting.intake import Intake
     from caliop_app.hosting.login import login_settings
@@ -72,6 +74,7 @@ def serve(
     access.check_address(address)
     port = check_port(address, port)
     host = "localhost" if address in _EVERYWHERE else f"[{address}]" if ":" in address else address
+    intake = Intake(workspace, access.folders, jobs)
     gate.check_sockets_by(access)
     server = get_server(
         {"/": visit},
@@ -83,7 +86,7 @@ def serve(
         root_path=f"{access.prefix}/",
         cookie_path=f"{access.prefix}/",
         use_xheaders=True,  # by which a proxy tells of HTTPS, so that cookies are marked for it
-        extra_patterns=intake_routes.routes(Intake(workspace, access.folders, jobs), access),
+        extra_patterns=[*export_routes(workspace, start), *intake_routes.routes(intake, access)],
         **login_settings(access.login),
     )
     gate.add_gate(server._tornado, workspace, access)
