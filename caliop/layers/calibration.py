@@ -25,16 +25,18 @@ def check_calibration(p: xr.Dataset, settings: LayerSettings | None = None) -> x
         name = p.attrs.get("source", "the Dataset")
         raise CaliopError(f"{name}: the calibration check needs 5 km profiles of 532 nm total")
     night_ratio, cirrus_ratio = _night_ratio(p, settings), _cirrus_ratio(p, settings)
-    factor = np.full(night_ratio.size, np.nan)
+    factor = error = np.full(night_ratio.size, np.nan)
     if (known := np.isfinite(night_ratio)).sum() >= _LEAST_PROFILES:
         measured = pd.Series(night_ratio[known], p.time.values[known]).sort_index()
         window = pd.Timedelta(seconds=settings.calibration_seconds)
-        factor = carried(measured.rolling(window, center=True).mean(), p.time.values)
+        running = measured.rolling(window, center=True)
+        factor, error = (carried(x, p.time.values) for x in (running.mean(), running.sem()))
     enough = np.isfinite(cirrus_ratio).sum() >= _LEAST_PROFILES
     relative = np.nanmedian(cirrus_ratio) if enough else np.nan
     variables = {
         "night_ratio": (night_ratio, "532 nm signal over molecular in the calibration range"),
         "factor_532": (factor, "calibration factor at 532 nm"),
+        "factor_532_uncertainty": (error, "standard error of the factor at 532 nm"),
         "cirrus_ratio": (cirrus_ratio, "1064 nm over 532 nm in dense cirrus"),
         "factor_1064": (factor * relative, "calibration factor at 1064 nm"),
     }
@@ -87,7 +89,7 @@ def _cirrus_ratio(p: xr.Dataset, settings: LayerSettings) -> np.ndarray:
     (green, green_air), (infrared, infrared_air) = _channel(p, "532"), _channel(p, "1064")
     dense = (green > settings.cirrus_ratio * green_air) & np.isfinite(infrared)
     dense &= (p.altitude.values > settings.cirrus_bottom) & (p.altitude.values < 20)
-    # Two levels in a row, of which only the upper need be dense: no noise spike is selected.
+    # A level counts if the two above it are dense, so that its own noise does not select it.
     dense[:, 1:] = dense[:, :-1] & np.roll(dense, 2, axis=1)[:, 1:] & np.isfinite(infrared[:, 1:])
     if "532_perp" in p.channel:
         is_ice = _ratio(_channel(p, "532_perp")[0], green, dense) > _ICE_DEPOLARIZED
@@ -96,7 +98,9 @@ def _cirrus_ratio(p: xr.Dataset, settings: LayerSettings) -> np.ndarray:
     rayleigh = CROSS_SECTIONS["1064"][0] / CROSS_SECTIONS["532"][0]
     gases = infrared_air / green_air / rayleigh
     weight = dense * p.thickness.values
-    colour = _ratio((infrared - infrared_air) / gases, green - green_air, weight)
+    integral = np.nancumsum((green - green_air) * p.thickness.values, axis=1)
+    dimmed = np.clip(1 - 2 * settings.guessed_lidar_ratio * integral, 0, 1)
+    colour = _ratio((infrared - dimmed * infrared_air) / gases, green - dimmed * green_air, weight)
     return colour / settings.cirrus_colour_ratio
 
 

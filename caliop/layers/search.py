@@ -55,10 +55,9 @@ def search(
     is_open = (scanned.label == 0) & np.isfinite(profiles.signal + profiles.dark)
     for row, stop in zip(*parts[0].select(parts[0].is_opaque)[:3:2], strict=True):
         is_open[row, stop:] = False
+    rule = rule._replace(threshold_sigmas=settings.wide_threshold_sigmas)
     transmittance, doubt = scanned.transmittance, scanned.uncertainty
     for km in (km for km in AVERAGINGS[1:] if km <= settings.max_averaging):
-        if km == AVERAGINGS[-1]:
-            rule = rule._replace(threshold_sigmas=settings.last_threshold_sigmas)
         group = _groups(air.frames.time.values, km // AVERAGINGS[0])
         weight = np.where(is_open, clear.share * transmittance, 0)
         ceiling = np.minimum(transmittance + doubt, 1)

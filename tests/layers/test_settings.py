@@ -1,0 +1,66 @@
+import dataclasses
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from caliop import CaliopError, LayerSettings, open_granule
+from caliop.layers.tables import DEFAULT_TABLES, cloud_score, fit_tables
+
+
+def test_settings_are_immutable_hashable_and_survive_toml(tmp_path):
+    chosen = LayerSettings(max_averaging=20, lidar_ratio_dust=44, constrain=False)
+    (tmp_path / "s.toml").write_text(chosen.to_toml(), "utf-8")
+    assert {LayerSettings.from_toml(tmp_path / "s.toml")} == {chosen} != {LayerSettings()}
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        chosen.max_gap = 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("max_averaging = 40", "5, 20 or 80"),
+        ("layer_sigmas = nan", "from 1 to 50"),
+        ("layer_sigmas = '5'", "must be a number"),
+        ("constrain = 1", "true or false"),
+        ("sigmas = 5", "unknown layer setting 'sigmas'"),
+        ("calibration_bottom = 36", "must not be above calibration_top"),
+        ("tables = 3", "each row of tables"),
+        ("tables = [['ice', 1, 1, 1, 1, 1, 1]]", "rows for ice, water, aerosol"),
+        ("= 3", "not valid TOML"),
+    ],
+)
+def test_a_bad_setting_is_named_with_its_file(text, message):
+    with pytest.raises(CaliopError, match=f"^mine.toml: .*{message}"):
+        LayerSettings.from_text(text, "mine.toml")
+
+
+def test_fitted_tables_recover_the_populations_and_overrule_the_default():
+    rng, size = np.random.default_rng(0), 2000
+    is_cloud = np.arange(size) < 500
+    columns = {
+        "feature_type": np.where(is_cloud, 2, 3),
+        "feature_type_qa": np.full(size, 3),
+        "phase": 2 * is_cloud,
+        "top": np.full(size, 2.5),
+        "base": np.full(size, 1.5),
+        "integrated_backscatter": 10 ** rng.normal(np.where(is_cloud, -0.5, -1.5), 0.2),
+        "colour_ratio": rng.normal(np.where(is_cloud, 1.2, 0.9), 0.1),
+    }
+    tables = fit_tables([xr.Dataset({n: ("profile", v) for n, v in columns.items()})])
+    [row] = (r for r in tables if (r.name, r.altitude) == ("aerosol", 2))
+    assert row[2:] == pytest.approx((0.75, -1.5, 0.2, 0.9, 0.1), abs=0.02)
+    dense_dust = np.array([[10**-1.5], [0.9], [0], [2]])
+    assert cloud_score(tables, *dense_dust) < -90 < 90 < cloud_score(DEFAULT_TABLES, *dense_dust)
+
+
+def test_the_default_tables_agree_with_nasa_on_real_cloud(samples):
+    real = open_granule(next(samples.glob("*333mCLay*")))
+    measured = real.integrated_backscatter / (real.top - real.base), real.colour_ratio
+    columns = np.array([*measured, 0 * real.top, (real.top + real.base) / 2])
+    assert (cloud_score(DEFAULT_TABLES, *columns[:, np.isfinite(columns).all(0)]) > 0).mean() > 0.95
+
+
+def test_too_few_layers_fit_nothing():
+    with pytest.raises(CaliopError, match="cannot fit the tables"):
+        fit_tables([])
