@@ -14,8 +14,8 @@ from platformdirs import user_data_path
 
 import caliop
 from caliop.errors import CaliopError
-from caliop_app.export import options as exporting
 from caliop_app import fetch_command
+from caliop_app.export import options as exporting
 from caliop_app.hosting import options as hosting
 
 if TYPE_CHECKING:
@@ -208,7 +208,8 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, run: Callable, summary: str) -> Callable:
-        sub = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        sentence = f"{summary[0].upper()}{summary[1:]}."
+        sub = commands.add_parser(name, help=summary, description=sentence)
         sub.set_defaults(command=run)
         where = "where results are kept (default: $CALIOP_WORKSPACE, else your data folder)"
         sub.add_argument("--workspace", metavar="DIR", help=where)

@@ -96,7 +96,9 @@ class Intake:
             ):
                 counts[key] += len(paths)
             outcome = ", ".join(f"{count:,} {key}" for key, count in counts.items() if count)
-            task.text = f"{_several(files, 'file')}: {outcome}"
+            task.text = (
+                f"{files[0].name if len(files) == 1 else _several(files, 'file')}: {outcome}"
+            )
             yield sum(counts.values()) / len(files)
 
     def _remove(self, names: Sequence[str], task: Task) -> Iterator[float]:

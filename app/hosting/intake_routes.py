@@ -98,7 +98,7 @@ class _Files(_Handler):
         rows = []
         for label, file in self.intake.offered().items():
             with suppress(OSError):
-                rows.append((label, f"{file.stat().st_size / 1e6:,.1f} MB"))
+                rows.append((label, f"{max(file.stat().st_size / 1e6, 0.1):,.1f} MB"))
         return rows
 
 

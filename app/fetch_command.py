@@ -1,0 +1,87 @@
+"""`caliop fetch`: its options, and what it says and asks before it downloads."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from datetime import UTC, date, datetime, time
+from functools import partial
+from typing import TYPE_CHECKING
+
+from caliop.errors import CaliopError
+
+if TYPE_CHECKING:
+    from caliop import Workspace
+    from caliop.workspace.ingest import Report
+
+
+def add_options(add: Callable) -> None:
+    products = "L1, VFM, 05kmMLay and so on (version 4.51), or Earthdata's short name"
+    add("--product", nargs="+", action="extend", required=True, metavar="P", help=products)
+    moment = {"required": True, "metavar": "DATE"}
+    add("--start", **moment, type=partial(_moment, time.min), help="as 2008-01-15[T03:00], UTC")
+    add("--end", **moment, type=partial(_moment, time.max), help="a date counts to its end")
+    sides = ("WEST", "SOUTH", "EAST", "NORTH")
+    add("--bbox", nargs=4, type=float, metavar=sides, help="only granules that cross this box")
+    add("--to", metavar="DIR", help="keep the originals here (default: in the workspace)")
+    add("--discard", action="store_true", help="delete each original once it is ingested")
+    add("--dry-run", action="store_true", help="only say how much there is")
+    add("--yes", action="store_true", help="do not ask before downloading")
+
+
+def fetch(workspace: "Workspace", options: argparse.Namespace) -> "Report | None":
+    """None if nothing is to be downloaded."""
+    from caliop.workspace.earthdata import Earthdata, short_name
+    from caliop.workspace.fetch import DOWNLOADS, Fetch, in_bytes
+    from caliop.workspace.paths import absolute
+
+    _check(options)
+    products = dict.fromkeys(map(short_name, options.product))
+    folder = absolute(options.to) if options.to else workspace.folder / DOWNLOADS
+    source, plan = Earthdata(), Fetch(workspace, folder, options.discard, options.jobs)
+    found = []
+    for product in products:
+        granules = source.search(product, options.start, options.end, options.bbox)
+        print(f"{product}: {len(granules):,} found, {in_bytes(sum(g.size for g in granules))}")
+        found += granules
+    if not found:
+        raise CaliopError("no granule matches; the lidar ran from 2006-06-12 to 2023-06-30")
+    if not (wanted := plan.lacking(found)):
+        print("The workspace holds them all.")
+        return None
+    size = in_bytes(sum(map(plan.bytes_left, wanted)))
+    print(f"{len(wanted):,} to add, with {size} to download into {folder}")
+    if options.dry_run:
+        return None
+    plan.check_room(wanted)
+    return plan.run(source, wanted, progress=True) if options.yes or _is_agreed() else None
+
+
+def _check(options: argparse.Namespace) -> None:
+    if options.start > options.end:
+        raise CaliopError("--start is after --end")
+    if options.to and options.discard:
+        raise CaliopError("--discard takes no --to: it deletes nothing outside the workspace")
+    if options.bbox:
+        west, south, east, north = options.bbox
+        if not (abs(west) <= 180 and abs(east) <= 180 and -90 <= south < north <= 90):
+            raise CaliopError(
+                "--bbox is WEST SOUTH EAST NORTH, with longitudes within ±180° and latitudes "
+                "within ±90°, south first"
+            )
+
+
+def _is_agreed() -> bool:
+    try:
+        return not sys.stdin.isatty() or input("Go on? [y/N] ").strip().lower() in ("y", "yes")
+    except EOFError:
+        return False
+
+
+def _moment(unless_given: time, text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+        if len(text) <= len(date.min.isoformat()):
+            moment = datetime.combine(moment, unless_given)
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date like 2008-01-15") from None

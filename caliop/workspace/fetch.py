@@ -1,0 +1,122 @@
+"""Download granules into a workspace a few at a time, so that the originals need not pile up."""
+
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock, Timeout
+from tqdm import tqdm
+
+from caliop.errors import CaliopError, cause_of
+from caliop.workspace.earthdata import Earthdata, LoginError, Remote, unfinished
+from caliop.workspace.ingest import Report
+
+if TYPE_CHECKING:
+    from caliop.workspace.workspace import Workspace
+
+DOWNLOADS = "downloads"
+_BATCH = 8
+_MOST_FAILURES_IN_A_ROW = 5  # Then the network is down, or the service.
+_LOCK = ".fetch.lock"
+
+
+@dataclass(frozen=True)
+class Fetch:
+    workspace: "Workspace"
+    folder: Path
+    """Where the originals go."""
+    discard: bool = False
+    jobs: int | None = None
+
+    def lacking(self, found: Iterable[Remote]) -> list[Remote]:
+        """Those that are not ingested, each once, and with the products of one orbit together.
+
+        A subset has its granule's name in the catalog, so the names of the files are compared.
+        """
+        held = {Path(path).name for path in self.workspace.granules().path}
+        by_name = {
+            remote.name: remote
+            for remote in found
+            if remote.name not in held
+            and not self.workspace._catalog.showing(self.folder / remote.name)
+        }
+        return sorted(by_name.values(), key=lambda remote: remote.name.split(".")[1:])
+
+    def bytes_left(self, remote: Remote) -> int:
+        file = self.folder / remote.name
+        if file.exists():
+            return 0
+        part = unfinished(file)
+        return max(remote.size - (part.stat().st_size if part.exists() else 0), 0)
+
+    def check_room(self, wanted: Sequence[Remote]) -> None:
+        sizes = sorted(map(self.bytes_left, wanted))
+        needed = sum(sizes[-_BATCH:] if self.discard else sizes)
+        existing = next(path for path in (self.folder, *self.folder.parents) if path.exists())
+        if needed > (free := shutil.disk_usage(existing).free):
+            advice = "" if self.discard else "; --discard keeps only a few originals at a time"
+            raise CaliopError(
+                f"{self.folder}: has {in_bytes(free)} free of the {in_bytes(needed)} needed{advice}"
+            )
+
+    def run(self, source: Earthdata, wanted: Sequence[Remote], progress: bool = False) -> Report:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with FileLock(self.folder / _LOCK, blocking=False):
+                report = Report()
+                for files in self._batches(source, wanted, report.failed, progress):
+                    self._ingest(files, report)
+                return report
+        except Timeout as error:
+            raise CaliopError(f"{self.folder}: another fetch is downloading there") from error
+        except OSError as error:
+            raise CaliopError(f"{self.folder}: cannot be written: {cause_of(error)}") from error
+
+    def _batches(
+        self, source: Earthdata, wanted: Sequence[Remote], failed: dict[str, str], progress: bool
+    ) -> Iterator[list[Path]]:
+        files: list[Path] = []
+        in_a_row, total = 0, sum(map(self.bytes_left, wanted))
+        with tqdm(
+            desc="Fetching", total=total, unit="B", unit_scale=True, disable=not progress
+        ) as bar:
+            for remote in wanted:
+                try:
+                    files.append(self._download(source, remote, bar))
+                    in_a_row = 0
+                except LoginError:
+                    raise
+                except CaliopError as error:
+                    failed[remote.name], in_a_row = str(error), in_a_row + 1
+                    if in_a_row == _MOST_FAILURES_IN_A_ROW:
+                        raise CaliopError(
+                            f"{in_a_row} downloads in a row failed; run this again to go on. "
+                            f"{remote.name}: {error}"
+                        ) from error
+                if files and (len(files) == _BATCH or remote is wanted[-1]):
+                    yield files
+                    files = []
+
+    def _download(self, source: Earthdata, remote: Remote, bar: tqdm) -> Path:
+        file, end = self.folder / remote.name, bar.n + self.bytes_left(remote)
+        if not file.exists():
+            source.download(
+                remote, file, lambda have: bar.update(end - max(remote.size - have, 0) - bar.n)
+            )
+        return file
+
+    def _ingest(self, files: list[Path], report: Report) -> None:
+        batch = self.workspace.ingest(files, jobs=self.jobs)
+        report.added.extend(batch.added)
+        report.skipped.extend(batch.skipped)
+        report.failed.update(batch.failed)
+        if self.discard:
+            for path in batch.added + batch.skipped:
+                Path(path).unlink()
+
+
+def in_bytes(size: float) -> str:
+    unit, name = next(u for u in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if max(size, 1e6) >= u[0])
+    return f"{size / unit:.1f} {name}"

@@ -1,0 +1,164 @@
+"""The real earthaccess, pointed at a stand-in. No other host can even be looked up."""
+
+import socket
+import sys
+import threading
+from dataclasses import replace
+
+import earthaccess.auth
+import pytest
+from earthdata_stand_in import TOKEN, StandIn
+from granule_files import write
+
+from caliop import Workspace
+from caliop.workspace import earthdata, fetch
+from caliop.workspace.paths import find_files
+from caliop_app.cli import main
+
+FIRST, SECOND = (f"CAL_LID_L1-Standard-V4-51.2008-01-15T0{hour}-00-00ZN.hdf" for hour in (3, 5))
+CUT = 2**16
+
+
+@pytest.fixture(scope="module")
+def granules(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("archive")
+    starts = {FIRST: "2008-01-15T03:00:00", SECOND: "2008-01-15T05:00:00"}
+    return {name: write(folder / name, start=start).read_bytes() for name, start in starts.items()}
+
+
+@pytest.fixture(autouse=True)
+def archive(granules, monkeypatch, tmp_path):
+    look_up = socket.getaddrinfo
+
+    def loopback_only(host, *rest, **options):
+        assert host == "127.0.0.1"
+        return look_up(host, *rest, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
+    monkeypatch.setattr(earthdata, "_PAUSES", (0,))
+    for name in ("EARTHDATA_USERNAME", "EARTHDATA_PASSWORD"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("EARTHDATA_TOKEN", TOKEN)
+    monkeypatch.setenv("NETRC", str(tmp_path / "no netrc"))
+    monkeypatch.setenv("no_proxy", "*")
+    with StandIn() as server:
+        server.files |= granules
+        here = {"cmr_base_url": f"{server.url}/search/", "edl_hostname": "127.0.0.1"}
+        monkeypatch.setattr(earthaccess.auth, "PROD", replace(earthaccess.PROD, **here))
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return Workspace(tmp_path / "workspace")
+
+
+@pytest.fixture
+def run(workspace, capsys):
+    def run(*more, product="L1"):
+        day = ["--start", "2008-01-15", "--end", "2008-01-15"]
+        where = ["--workspace", workspace.folder, "--jobs", 1]
+        status = main(["fetch", "--product", product, *map(str, [*day, *where, *more])])
+        out, err = capsys.readouterr()
+        return status, out, " ".join(line for line in err.splitlines() if line[:7] == "caliop:")
+
+    return run
+
+
+def originals(workspace):
+    return {file.name: file.read_bytes() for file in find_files(workspace.folder / "downloads")[0]}
+
+
+def test_the_size_is_told_without_a_login_or_a_download(run, archive, granules, monkeypatch):
+    monkeypatch.delenv("EARTHDATA_TOKEN")
+    status, out, _ = run("--dry-run", "--bbox", 170, -10.5, -170, 10)
+    size = sum(map(len, granules.values())) / 1e6
+    assert status == 0 and f"2 to add, with {size:.1f} MB to download" in out
+    asked = archive.searches[-1]
+    assert asked["short_name"] == ["CAL_LID_L1-Standard-V4-51"]
+    assert asked["temporal[]"] == ["2008-01-15T00:00:00Z,2008-01-15T23:59:59Z"]
+    assert asked["bounding_box"] == ["170.0,-10.5,-170.0,10.0"]
+    assert archive.downloads == []
+
+
+def test_a_terminal_is_asked_first(run, archive, monkeypatch):
+    monkeypatch.setattr(sys.stdin, "isatty", lambda: True)
+    monkeypatch.setattr("builtins.input", lambda _: "")
+    assert run()[0] == 0 and archive.downloads == []
+
+
+@pytest.mark.parametrize("honours_ranges", [True, False])
+def test_half_a_download_is_no_granule_and_goes_on(
+    run, archive, workspace, granules, honours_ranges
+):
+    archive.cut_after[SECOND] = CUT
+    status, out, complaint = run()
+    assert status == 1 and "1 added, 0 skipped, 1 failed" in out and SECOND in complaint
+    assert [*originals(workspace)] == [FIRST] and workspace.failures().empty
+
+    archive.cut_after, archive.downloads, archive.honours_ranges = {}, [], honours_ranges
+    assert run()[0] == 0
+    assert archive.downloads == [(SECOND, f"bytes={2 * CUT}-")]
+    assert originals(workspace) == granules and len(workspace.granules()) == 2
+
+
+def test_a_part_that_is_whole_or_too_long_is_mended(run, workspace, granules, tmp_path):
+    earthdata.unfinished(tmp_path / FIRST).write_bytes(granules[FIRST])
+    earthdata.unfinished(tmp_path / SECOND).write_bytes(granules[SECOND] + b"more")
+    assert run("--to", tmp_path)[0] == 0
+    assert {name: (tmp_path / name).read_bytes() for name in granules} == granules
+
+
+def test_only_what_is_ingested_is_discarded_and_it_is_not_fetched_again(
+    run, archive, workspace, monkeypatch
+):
+    monkeypatch.setattr(fetch, "_BATCH", 1)
+    archive.files[SECOND] = archive.files[SECOND][:CUT]
+    status, _, complaint = run("--discard")
+    assert status == 1 and "cut short" in complaint
+    assert [*originals(workspace)] == [SECOND]
+    assert workspace.profiles(workspace.granules().index[0]).sizes["profile"] == 20
+    run("--discard")
+    assert [name for name, _ in archive.downloads] == [FIRST, SECOND]
+
+
+def test_a_subset_does_not_stand_for_its_granule(run, workspace, tmp_path):
+    workspace.ingest(write(tmp_path / FIRST.replace(".hdf", "_Subset.hdf"), (0, 5)), jobs=1)
+    run()
+    assert workspace.granules().profiles.tolist() == [20, 20]
+    assert "holds them all" in run()[1]
+
+
+@pytest.mark.parametrize(("token", "words"), [("", "needs an Earthdata login"), ("old", "refuses")])
+def test_without_a_valid_login_nothing_is_kept(run, workspace, monkeypatch, token, words):
+    monkeypatch.setenv("EARTHDATA_TOKEN", token)
+    status, _, complaint = run()
+    assert status == 1 and words in complaint and originals(workspace) == {}
+
+
+def test_a_full_disk_is_told_first(run, archive, monkeypatch):
+    usage = fetch.shutil.disk_usage(".")._replace(free=10**6)
+    monkeypatch.setattr(fetch.shutil, "disk_usage", lambda _: usage)
+    assert "has 1.0 MB free" in run()[2] and archive.downloads == []
+
+
+@pytest.mark.parametrize(
+    ("product", "more", "words"),
+    [
+        ("L3", [], "is not a product"),
+        ("VFM", [], "no granule matches"),
+        ("L1", ["--start", "2009-01-01"], "after --end"),
+        ("L1", ["--bbox", 0, 10, 5, -10], "south first"),
+        ("L1", ["--discard", "--to", "mine"], "deletes nothing outside"),
+    ],
+)
+def test_a_mistake_is_one_line(run, product, more, words):
+    status, _, complaint = run(*more, product=product)
+    assert status == 1 and words in complaint
+
+
+def test_without_earthaccess_it_says_what_to_install(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "earthaccess", None)
+    assert "pip install earthaccess" in run()[2]
