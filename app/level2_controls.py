@@ -1,10 +1,12 @@
 """The sidebar for Level 2: the scene, its products and what they are coloured by."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from caliop import CaliopError
 from caliop_app import controls, level2_scenes
 from caliop_app.granule_picker import scene_picker
 from caliop_app.plots.chart import Limits
@@ -14,13 +16,13 @@ from caliop_app.plots.stretch import separate_parts
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable, pmui
 
-_SCENE_KEYS = ["granule", "level2", "period"]
+# With the page among them, what was ingested meanwhile is offered on coming back.
+_SCENE_KEYS = ["page", "granule", "level2", "period"]
+_NOTHING = "none"
 
 
 def level2_controls(state: State) -> list[Viewable]:
     parameters = state.param
-    if not level2_scenes.shown(state):
-        return []
     backscatter = [
         controls.section("Backscatter"),
         controls.select(parameters.channel),
@@ -28,79 +30,92 @@ def level2_controls(state: State) -> list[Viewable]:
         controls.buttons(parameters.colours),
     ]
     outlines = controls.switch(parameters.outlines)
+    scene = scene_picker(
+        state,
+        _SCENE_KEYS,
+        lambda: (level2_scenes.scenes(state), level2_scenes.shown(state)),
+        lambda name: level2_scenes.show_scene(state, name),
+    )
+    headings = controls.section("Scene"), controls.section("Level 2")
 
     def hide_unused(*_: object) -> None:
         name = level2_scenes.shown(state)
-        has_level1 = bool(level2_scenes.level1(state, name))
-        outlines.visible = has_level1 or state.workspace.granules().kind[name] == "layers"
+        has_level1 = bool(name and level2_scenes.level1(state, name))
+        outlines.visible = has_level1 or state.workspace.granules().kind.get(name) == "layers"
         for widget in backscatter:
             widget.visible = has_level1
+        for widget in (*headings, *scene):
+            widget.visible = bool(name)
 
     hide_unused()
     state.param.watch(hide_unused, _SCENE_KEYS)
-    return [
-        controls.section("Scene"),
-        *scene_picker(
-            state,
-            _SCENE_KEYS,
-            lambda: (level2_scenes.scenes(state), level2_scenes.shown(state)),
-            lambda name: level2_scenes.show_scene(state, name),
-        ),
-        _part_picker(state),
-        controls.section("Level 2"),
-        *_product_pickers(state),
-        outlines,
-        *backscatter,
-    ]
+    products = [_part_picker(state), headings[1], *_product_pickers(state)]
+    return [headings[0], *scene, *products, outlines, *backscatter]
+
+
+def _picker(
+    state: State,
+    label: str,
+    key: str,
+    options: Callable[[str], tuple[dict[str, str], str | None]],
+    change: Callable[[str], object],
+) -> Viewable:
+    """`options` gives those of a granule, and the chosen one. Without any, it is hidden."""
+
+    def show() -> dict[str, Any]:
+        if state.page != "layers":
+            return {}
+        try:
+            offered, value = options(level2_scenes.shown(state))
+        except CaliopError:  # There is no granule, or it is damaged: the figure says which.
+            offered, value = {}, None
+        return {"options": offered, "value": value, "visible": bool(offered)}
+
+    select = pmui.Select(label=label, **controls.SMALL)
+    return controls.tie(select, state, [*{*_SCENE_KEYS, key}], show, change)
 
 
 def _product_pickers(state: State) -> list[Viewable]:
-    def show_product() -> dict[str, Any]:
-        name = level2_scenes.shown(state)
-        return {"options": level2_scenes.labels(level2_scenes.products(state, name)), "value": name}
+    def products(name: str) -> tuple[dict[str, str], str]:
+        return level2_scenes.labels(level2_scenes.products(state, name)), name
 
     def change_product(name: str) -> None:
         swapped = level2_scenes.shown(state) if name == state.against else state.against
         state.param.update(level2=name, against=swapped)
 
-    def show_field() -> dict[str, Any]:
-        product = state.workspace.product(level2_scenes.shown(state))
+    def fields(name: str) -> tuple[dict[str, str], str]:
+        product = state.workspace.product(name)
         options = {FIELDS[key].name: key for key in fields_of(product)}
-        return {"options": options, "value": field_key(product, state.layer_field)}
+        return options, field_key(product, state.layer_field)
 
-    def show_other() -> dict[str, Any]:
-        name = level2_scenes.shown(state)
+    def change_field(key: str) -> None:
+        state.layer_field = key
+
+    def others(name: str) -> tuple[dict[str, str], str | None]:
         held = level2_scenes.products(state, name)
-        others = held.drop(name).sort_values(
+        versions_first = held.drop(name).sort_values(
             "product", key=lambda products: products != held["product"][name], kind="stable"
         )
-        return {
-            "options": {"Nothing": "none"} | level2_scenes.labels(others),
-            "value": level2_scenes.compared(state, name) or "none",
-            "visible": len(others) > 0,
-        }
+        if versions_first.empty:
+            return {}, None
+        options = {"Nothing": _NOTHING} | level2_scenes.labels(versions_first)
+        return options, level2_scenes.compared(state, name) or _NOTHING
 
     def change_other(name: str) -> None:
-        state.against = "" if name == "none" else name
-
-    def picker(label: str, key: str, show: Any, change: Any) -> Viewable:
-        select = pmui.Select(label=label, **controls.SMALL)
-        return controls.tie(select, state, [*{*_SCENE_KEYS, key}], show, change)
+        state.against = "" if name == _NOTHING else name
 
     return [
-        picker("Product", "level2", show_product, change_product),
-        picker("Colour by", "layer_field", show_field, lambda k: state.param.update(layer_field=k)),
-        picker("Compare with", "against", show_other, change_other),
+        _picker(state, "Product", "level2", products, change_product),
+        _picker(state, "Colour by", "layer_field", fields, change_field),
+        _picker(state, "Compare with", "against", others, change_other),
     ]
 
 
 def _part_picker(state: State) -> Viewable:
     """For a file of short runs of profiles, far apart."""
-
     parts: dict[str, Limits] = {}
 
-    def show() -> dict[str, Any]:
-        name = level2_scenes.shown(state)
+    def options(name: str) -> tuple[dict[str, str], str | None]:
         product = state.workspace.product(name)
         held = [] if level2_scenes.level1(state, name) else separate_parts(product)
         start = pd.Timestamp(product.time.values[0])
@@ -108,10 +123,9 @@ def _part_picker(state: State) -> Viewable:
         parts.update({f"{start + pd.Timedelta(seconds=p[0]):%H:%M:%S}": p for p in held})
         middle = np.mean(state.zoom.get("track") or fullest_part(product, held) or 0)
         value = min(parts, key=lambda label: abs(np.mean(parts[label]) - middle), default=None)
-        return {"options": list(parts), "value": value, "visible": bool(parts)}
+        return {label: label for label in parts}, value
 
     def change(label: str) -> None:
         state.zoom = state.zoom | {"track": parts[label]}
 
-    select = pmui.Select(label="Part (UTC)", **controls.SMALL)
-    return controls.tie(select, state, [*_SCENE_KEYS, "zoom"], show, change)
+    return _picker(state, "Part (UTC)", "zoom", options, change)

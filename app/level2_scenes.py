@@ -21,17 +21,20 @@ def scenes(state: State) -> pd.DataFrame:
 def shown(state: State) -> str:
     """The chosen one, else the Level 1B granule's, else the nearest in time. "" without any."""
     granules = state.workspace.granules()
-    if state.level2 in _drawable(granules).index or _drawable(granules).empty:
-        return state.level2 if state.level2 in granules.index else ""
+    drawable = _drawable(granules)
+    if drawable.empty:
+        return ""
+    if state.level2 in drawable.index:
+        return state.level2
     if own := official(state):
         return own
     time = granules.start.get(state.granule, granules.start.min())
-    return str(products(state, nearest(_drawable(granules), time, "both")).index[0])
+    return str(products(state, nearest(drawable, time, "both")).index[0])
 
 
 def official(state: State) -> str:
     """The chosen or else the best of the Level 1B granule's own. "" if it has none."""
-    if not state.granule:
+    if state.granule not in state.workspace.granules().index:
         return ""
     own = _in_order(_drawable(state.workspace.paired(state.granule)), state.version)
     return state.level2 if state.level2 in own.index else next(iter(own.index), "")

@@ -13,6 +13,7 @@ import numpy as np
 import caliop
 from caliop.io.coordinates import SHOT
 from caliop.io.write_hdf4 import write_mask
+from caliop.workspace.ingest import prepare_file
 from caliop_app.pages.layers import LayersPage
 from caliop_app.state import State
 
@@ -31,7 +32,8 @@ def main(folder: Path, sample: str) -> None:
     whole["time"] = "profile", subset.time.values[0] + SHOT * np.arange(SHOTS)
     write_mask(original := folder / "mask.hdf", whole)
     workspace = caliop.Workspace(folder / "workspace")
-    print(f"ingest          {seconds(lambda: workspace.ingest(original, jobs=1)):.2f} s")
+    workspace.ingest(original, jobs=1)
+    print(f"worker's ingest {seconds(lambda: prepare_file(original, folder)):.2f} s")
     copy = next(workspace.folder.rglob("*.nc"))
     print(
         f"file, copy      {original.stat().st_size / 1e6:.0f}, {copy.stat().st_size / 1e6:.1f} MB"

@@ -146,7 +146,7 @@ def _official_switch(state: State) -> Viewable:
         switch.visible = state.official or bool(level2_scenes.official(state))
 
     update()
-    state.param.watch(update, ["granule", "official"])
+    state.param.watch(update, ["page", "granule", "official"])
     return switch
 
 

@@ -56,7 +56,8 @@ def _write_stretch(folder: Path, scenario: Scenario, stretch: dict[str, Any]) ->
     where, seed = (folder, stretch["start"], stretch["shots"]), stretch["seed"]
     dark_sigma = _dark_sigma_1064(scenario, stretch["start"])
     paths = [write_granule(*where, seed=seed, dark_sigma_1064=dark_sigma)]
-    for settings in ({}, *stretch.get("other_level2", [])):
+    versions: list[dict[str, Any]] = [{}, *stretch.get("other_level2", [])]
+    for settings in versions:
         paths += write_level2(*where, seed=seed, **settings).values()
     if "flight" in stretch:
         paths += write_flight(folder, seed=seed, **stretch["flight"]).values()

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from functools import cache
 
 from caliop.errors import CaliopError
 from caliop.instrument import SHOT_SECONDS
@@ -14,15 +15,12 @@ _HALF_SHOT = round(SHOT_SECONDS / 2 * 1e9)  # ns
 
 def partners(catalog: Catalog, entry: Entry) -> list[str]:
     """Nearest in version first, and then those with more of the shots."""
-    candidates = catalog.simultaneous(entry)
-    if not candidates:
-        return []
-    times, order = times_of(read_profiles(entry.file, ())), {}
-    for other in candidates:
+    times, order = cache(lambda of: times_of(read_profiles(of.file, ()))), {}
+    for other in catalog.simultaneous(entry):
         with suppress(CaliopError):  # A damaged copy is reported when it is asked for.
             # Profiles that only touch share no shot.
             reach = entry.reach + other.reach - _HALF_SHOT
-            if shared := among(times, times_of(read_profiles(other.file, ())), reach).sum():
+            if shared := among(times(entry), times(other), reach).sum():
                 order[other.name] = _apart(entry.version, other.version), -shared, other.name
     return sorted(order, key=order.__getitem__)
 

@@ -116,6 +116,13 @@ def test_a_thin_layer_is_seen_and_the_finer_of_two_is_on_top(layers):
         assert class_at(drawn(layers).marks(FIELDS["phase"])[0], 0, 10.02) == phase
 
 
+def test_a_view_that_the_layers_do_not_reach_is_no_data(layers):
+    features = Features(layers, Window(layers.time.values[0], (50, 60), (-1, 19), 200, 200))
+    image, boxes = features.marks(FIELDS["type"])
+    assert (image.values == list(image.scale.colours).index("No data")).all()
+    assert (len(boxes.notes), features.outline("ink").x.size) == (0, 0)
+
+
 def test_level_2_alone_opens_on_layers_and_the_other_pages_say_what_they_need(real):
     state = State(real)
     state.open_on(None)
@@ -130,6 +137,8 @@ def test_level_2_alone_opens_on_layers_and_the_other_pages_say_what_they_need(re
 def test_without_level_2_the_page_says_what_it_needs(tmp_path):
     with pytest.raises(CaliopError, match="needs Level 2"):
         figure(Workspace(tmp_path))
+    sidebar = PAGES["layers"](State(Workspace(tmp_path), page="layers")).controls()
+    assert not any(widget.visible for widget in sidebar)
 
 
 def test_a_click_on_the_calendar_finds_a_granule_that_began_the_day_before(real):
