@@ -46,6 +46,7 @@ class Reason(IntEnum):
     ELEVATED = 13
     LOW_OVER_LAND = 14
     LOW_OVER_SEA = 15
+    COLD_AND_DEPOLARIZING = 16
 
 
 def classify(layer: Columns, s: LayerSettings) -> Columns:
@@ -57,8 +58,15 @@ def classify(layer: Columns, s: LayerSettings) -> Columns:
     colour = layer["colour_ratio"], layer["colour_ratio_uncertainty"]
     score = cloud_score(s.tables, layer["mean_backscatter"], *colour, middle)
     score = np.where(layer["is_strong"], 100, score)
+    # Thin ice in the middle troposphere scatters as dust does, and the tables cannot part them.
+    least_delta = layer["particle_depolarization"] - layer["depolarization_uncertainty"]
+    is_thin_ice = (score < 0) & (layer["temperature"] < s.thin_ice_temperature)
+    is_thin_ice &= least_delta > s.thin_ice_depolarization
+    score = np.where(is_thin_ice, _CONFIDENT_SCORES[0], score)
     is_cloud = score >= 0
-    phase, phase_reason = _first_that_holds(_phase_tests(layer, s))
+    phase, phase_reason = _first_that_holds(
+        [(is_thin_ice, ICE, Reason.COLD_AND_DEPOLARIZING), *_phase_tests(layer, s)]
+    )
     aerosol, aerosol_reason = _first_that_holds(_aerosol_tests(layer, s))
     is_stratospheric = aerosol_reason == Reason.ABOVE_TROPOPAUSE
     # Without a colour ratio the score rests on two of its three measurements.

@@ -70,6 +70,8 @@ class LayerSettings:
     sea_tolerance: float = _number(0.06, 0, 2, "search about sea level, km")
     opaque_transmittance: float = _number(0.1, 0, 1, "with no surface, opaque unless T² is above")
 
+    thin_ice_temperature: float = _number(-20, -100, 50, "colder “aerosol” is ice, °C,")
+    thin_ice_depolarization: float = _number(0.3, 0, 1, "if its particle δ is surely above this")
     freezing_temperature: float = _number(-40, -100, 50, "colder cloud is ice, °C")
     melting_temperature: float = _number(0, -100, 50, "warmer cloud is water, °C")
     ice_depolarization: float = _number(0.12, -1, 1, "ice has δ above this + ice_slope·γ′")
