@@ -66,7 +66,8 @@ def with_ratios(sums: xr.Dataset) -> xr.Dataset:
 
 def over_latitudes(found: xr.Dataset, latitude: tuple[float, float] = (-90, 90)) -> xr.Dataset:
     """What `Workspace.occurrence` gives, for all its bands from south to north together."""
-    sums = found[list(SUMS)].isel(latitude=bands_between(latitude)).sum("latitude", keep_attrs=True)
+    sums = found[[name for name in SUMS if name in found]].isel(latitude=bands_between(latitude))
+    sums = sums.sum("latitude", keep_attrs=True)
     return with_ratios(found.drop_dims("latitude").assign(sums))
 
 
@@ -80,7 +81,7 @@ def regrid(found: xr.Dataset, step: float = 0.5) -> xr.Dataset:
     bottoms = np.arange(0, 40 - step / 2, step)[::-1]
     weights = _overlap(bottoms[:, None], bottoms[:, None] + step).T / step
     sums = {}
-    for name in SUMS:
+    for name in (name for name in SUMS if name in found):
         levels = found[name].transpose(..., "altitude")
         sums[name] = (levels.dims, levels.values @ weights, levels.attrs)
     coords = {

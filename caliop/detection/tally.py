@@ -58,6 +58,7 @@ class Tally:
         return lists | {"observed": seen, "sigma": np.zeros((2, LEVELS))}
 
     def add(self, totals: Totals, profiles: xr.Dataset) -> Totals:
+        """If the profiles have a mask `counted`, only those levels count. Runs take in all."""
         if (p := part_of(profiles, self.channel, self.period)) is None:
             return totals
         zone = 2 * cells.latitude_index(p, CELL_DEGREES) + cells.anomaly_index(p)
@@ -66,13 +67,14 @@ class Tally:
         ks, bounds = (np.array(x, np.float32) for x in (self.ladder.ks, self.ladder.bounds))
         ranks = _ranks(significance(excess, sigma), excess, seen, ks, bounds, self.ladder.is_cap)
 
+        seen = seen & p.counted.values if "counted" in p else seen
         added = {name: totals[name].copy() for name in ("observed", "sigma")}
         _count_observed(added["observed"], added["sigma"], seen, sigma, zone)
         order = np.argsort(zone, kind="stable")
         members = order, np.searchsorted(zone[order], np.arange(_ZONES + 1))
         for side, sign in _SIGNS.items():
             held = _lists(totals, side)
-            lists = _enter(held, members, ranks, excess, sign, self.consecutive, self._shape)
+            lists = _enter(held, members, ranks, excess, seen, sign, self.consecutive, self._shape)
             added |= {f"{side}_{name}": x for name, x in zip(_COLUMNS, lists, strict=True)}
         return added
 
@@ -168,6 +170,7 @@ def _enter(
     members: tuple,
     ranks: np.ndarray,
     excess: np.ndarray,
+    counted: np.ndarray,
     sign: int,
     run: int,
     shape: tuple[int, int],
@@ -186,7 +189,7 @@ def _enter(
             table[old_keys[j], 1] = old_sums[j] if sign > 0 else 0
             used[old_keys[j] // LEVELS] = True
         for i in order[firsts[zone] : firsts[zone + 1]]:
-            _enter_profile(table, used, ranks[i], excess[i], sign, run, shape[1])
+            _enter_profile(table, used, ranks[i], excess[i], counted[i], sign, run, shape[1])
         for rung in np.flatnonzero(used):
             for key in range(rung * LEVELS, (rung + 1) * LEVELS):
                 keys[end], counts[end], sums[end] = key, table[key, 0], table[key, 1]
@@ -203,6 +206,7 @@ def _enter_profile(
     used: np.ndarray,
     ranks: np.ndarray,
     excess: np.ndarray,
+    counted: np.ndarray,
     sign: int,
     run: int,
     bounds: int,
@@ -221,7 +225,7 @@ def _enter_profile(
     found, size = np.empty(LEVELS + 1, np.int32), 0
     for z in range(LEVELS):  # Without a branch, which noise would make unpredictable.
         found[size] = z
-        size += (top_k[z] > 0) & (top_bound[z] > 0)
+        size += (top_k[z] > 0) & (top_bound[z] > 0) & counted[z]
     for z in found[:size]:
         if top_both[z] == top_k[z] + top_bound[z]:  # One window reaches all that the others do.
             enter(top_k[z], top_bound[z], z, 1)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeVar, runtime_checkable
 from urllib.parse import quote
 
 import numpy as np
@@ -40,6 +40,13 @@ class Sum(Hashable, Protocol):
     def empty(self) -> Totals: ...
 
     def add(self, totals: Totals, profiles: xr.Dataset) -> Totals: ...
+
+
+@runtime_checkable
+class Stamped(Protocol):
+    """A sum that reads more than Level 1B. The stamp changes whenever that does in a month."""
+
+    def stamp(self, month: str) -> str: ...
 
 
 class Remembered:
@@ -122,7 +129,8 @@ class Remembered:
 
     def _path_of(self, month: Month, what: Sum) -> Path:
         folder = self._summaries if what in self._standing else self._others
-        digest = hashlib.sha256(repr(what).encode()).hexdigest()[:24]
+        stamp = what.stamp(month.month) if isinstance(what, Stamped) else ""
+        digest = hashlib.sha256(f"{what!r}{stamp}".encode()).hexdigest()[:24]
         return folder / f"V{quote(month.version, safe='')}.{month.month}.{digest}.{month.stamp}.npz"
 
     def _make_room(self, needed: set[Path]) -> None:
