@@ -89,3 +89,27 @@ class Dial(JSComponent):
 
     _esm = web_file("dial.js")
     _stylesheets: ClassVar = [web_file("dial.css")]
+
+
+class RuleGrid(_Sender):
+    rules = param.List()
+    colours = param.Dict({})
+
+    _esm = web_file("rules.js")
+    _stylesheets: ClassVar = [_BASE, web_file("rules.css")]
+
+
+class PresetActions(_Sender):
+    savable = param.Boolean()
+
+    _esm = web_file("presets.js")
+    _stylesheets: ClassVar = [_BASE, web_file("tuning.css")]
+
+
+class Solve(_Sender):
+    busy = param.Boolean()
+    status = param.String()
+    failed = param.Boolean()
+
+    _esm = web_file("solve.js")
+    _stylesheets: ClassVar = [_BASE, web_file("tuning.css")]

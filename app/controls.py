@@ -91,6 +91,11 @@ def folded(title: str, *widgets: Viewable) -> Viewable:
     )
 
 
+def only_if(parameter: param.Parameter, value: object, *widgets: Viewable) -> Viewable:
+    """Controls that are shown while a parameter has this value."""
+    return pn.Column(*widgets, visible=parameter.rx() == value, sizing_mode="stretch_width")
+
+
 def version(state: State) -> Viewable:
     """Shown only if the workspace holds several."""
 

@@ -73,6 +73,21 @@ class State(param.Parameterized):
     )
     fit = choice({"single": "Gaussian", "double": "Two Gaussians"}, "Fit")
 
+    tuning = choice(
+        {"price": "Price", "level2": "Level 2", "versus": "A / B", "sensitivity": "Day / night"},
+        "View",
+    )
+    altitudes = param.Range((0, 19), bounds=(0, 30))
+    averaging: param.Selector = param.Selector(
+        objects={"5 km or finer": 5, "20 km or finer": 20, "80 km or finer": 80},
+        label="Level 2's features found at",
+    )
+    climatology = choice({"zonal": "Zonal means", "series": "Monthly series"}, "View")
+    zonal_field = choice({"occurrence": "Occurrence", "backscatter": "Backscatter"}, "Show")
+    band = param.Range((-10, 10), bounds=(-90, 90))
+    mapped = choice({"noise": "σ and μ", "occurrence": "Occurrence"}, "Show")
+    map_altitudes = param.Range((10, 18), bounds=(0, 30))
+
     comparison = choice(
         {"curtains": "Curtains", "frequency": "Frequency", "scores": "Scores"}, "View"
     )

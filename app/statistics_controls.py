@@ -22,17 +22,18 @@ def record(state: State) -> list[Viewable]:
     return [controls.buttons(state.param.record), months]
 
 
-def region(state: State) -> list[Viewable]:
+def region(state: State, key: str = "latitudes", step: int = ZONE_DEGREES) -> list[Viewable]:
     def show() -> dict[str, Any]:
-        return {"value": state.latitudes, "label": f"Latitudes: {band_text(state.latitudes)}"}
+        band = getattr(state, key)
+        return {"value": band, "label": f"Latitudes: {band_text(band)}"}
 
     def change(value: tuple[int, int]) -> None:
-        south = min(value[0], 90 - ZONE_DEGREES)
-        state.latitudes = (south, max(value[1], south + ZONE_DEGREES))
+        south = min(value[0], 90 - step)
+        setattr(state, key, (south, max(value[1], south + step)))
 
-    slider = pmui.RangeSlider(start=-90, end=90, step=ZONE_DEGREES, show_value=False, **_SLIDER)
+    slider = pmui.RangeSlider(start=-90, end=90, step=step, show_value=False, **_SLIDER)
     return [
-        controls.tie(slider, state, ["latitudes"], show, change),
+        controls.tie(slider, state, [key], show, change),
         controls.switch(state.param.anomaly),
     ]
 
@@ -55,3 +56,19 @@ def in_region(
 def heights(state: State) -> list[Viewable]:
     altitude = pmui.FloatSlider.from_param(state.param.altitude, format="0.0", **_SLIDER)
     return [altitude, controls.select(state.param.depth)]
+
+
+def altitude_range(state: State, key: str) -> Viewable:
+    """It acts when it is let go, since each range may have to be counted."""
+
+    def show() -> dict[str, Any]:
+        bottom, top = getattr(state, key)
+        return {"value": (bottom, top), "label": f"Altitudes: {bottom:g}–{top:g} km"}
+
+    def change(event: Any) -> None:
+        bottom = min(event.new[0], 29.5)
+        setattr(state, key, (bottom, max(event.new[1], bottom + 0.5)))
+
+    slider = pmui.RangeSlider(start=0, end=30, step=0.5, show_value=False, **_SLIDER)
+    slider.param.watch(change, "value_throttled")
+    return controls.tie(slider, state, [key], show, lambda _: None)

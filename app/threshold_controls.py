@@ -1,8 +1,11 @@
 """The controls that change the thresholds."""
 
 from collections.abc import Callable
+from functools import lru_cache
+from html import escape
 from typing import Any
 
+import panel as pn
 from caliop import Thresholds
 from caliop.detection.stops import BOUND_STOPS, K_STOPS
 from caliop.detection.thresholds import PRESETS
@@ -12,22 +15,76 @@ from caliop_app.state import State
 from caliop_app.toolkit import Viewable, components, pmui
 
 _KEYS = ["thresholds", "channel", "granule", "period"]
+_UNSAVED = " "  # No preset has this name.
+_NOTE = {
+    "font-size": "12px",
+    "color": "var(--mui-palette-text-secondary)",
+    "max-height": "54px",
+    "overflow": "auto",
+    "overflow-wrap": "anywhere",
+}
 
 
-def preset(state: State) -> Viewable:
-    def show() -> dict[str, Any]:
-        current = state.thresholds
-        if current.name in PRESETS and current == Thresholds.preset(current.name):
-            return {"options": list(PRESETS), "value": current.name}
-        own = f"{current.name}, changed" if current.name in PRESETS else current.name
-        return {"options": [*PRESETS, own], "value": own}
+def preset(state: State, key: str = "thresholds", label: str = "Preset") -> Viewable:
+    """Built-in and saved presets for the state's `key`, and a saved one's revisions and note."""
+    presets = state.workspace.presets
 
-    def change(name: str) -> None:
-        if name in PRESETS:
-            state.thresholds = Thresholds.preset(name)
+    # Keyed by the workspace's revision: a slider must not wait for the database.
+    @lru_cache(1)
+    def names(_: int) -> list[str]:
+        return [*PRESETS, *presets.list().index]
 
-    select = pmui.Select(label="Preset", **controls.SMALL)
-    return controls.tie(select, state, ["thresholds"], show, change)
+    @lru_cache(1)
+    def revisions(_: int, name: str) -> dict[int, tuple[Thresholds, Any]]:
+        rows = presets.history(name).itertuples()
+        return {row.Index: (presets.load(name, row.Index), row) for row in rows}
+
+    def current() -> Thresholds:
+        return getattr(state, key) or state.thresholds
+
+    def own_revisions() -> dict[int, tuple[Thresholds, Any]]:
+        return revisions(state.workspace.revision, current().name)
+
+    def revision() -> int | None:
+        return next((n for n, (each, _) in own_revisions().items() if each == current()), None)
+
+    def show_names() -> dict[str, Any]:
+        name, held = current().name, names(state.workspace.revision)
+        options = {each: each for each in held}
+        if current() == Thresholds.preset(name) if name in PRESETS else revision():
+            return {"options": options, "value": name}
+        own = f"{name}, changed" if name in held else name or "unnamed"
+        return {"options": options | {own + " " * (own in held): _UNSAVED}, "value": _UNSAVED}
+
+    def show_revisions() -> dict[str, Any]:
+        held, shown = own_revisions(), revision()
+        options = {
+            f"{n}, {row.time:%Y-%m-%d}: {row.note[:60]}".removesuffix(": "): n
+            for n, (_, row) in held.items()
+        }
+        text = held[shown][1].note if shown else ""
+        note.param.update(object=f"<span>{escape(text)}</span>", visible=bool(text))
+        options |= {} if shown else {"Not saved": 0}
+        return {"options": options, "value": shown or 0, "visible": len(held) > 1}
+
+    def choose(name: str) -> None:
+        if name != _UNSAVED:
+            setattr(state, key, Thresholds.preset(name) if name in PRESETS else presets.load(name))
+
+    def go_back(number: int) -> None:
+        if number:
+            setattr(state, key, own_revisions()[number][0])
+
+    note = pn.pane.HTML(styles=_NOTE, disable_math=True, **controls.WIDE | {"margin": (0, 16, 6)})
+    keys = list({key, "thresholds"})
+    return pn.Column(
+        controls.tie(pmui.Select(label=label, **controls.SMALL), state, keys, show_names, choose),
+        controls.tie(
+            pmui.Select(label="Revision", **controls.SMALL), state, keys, show_revisions, go_back
+        ),
+        note,
+        sizing_mode="stretch_width",
+    )
 
 
 def rule(state: State, period: Callable[[], str]) -> list[Viewable]:
@@ -54,6 +111,14 @@ def rule(state: State, period: Callable[[], str]) -> list[Viewable]:
         ),
         tied(controls.button_group(options=kinds), "bound_kind", ""),
     ]
+
+
+def day_and_night(state: State) -> list[Viewable]:
+    """Both k of the chosen channel, with the rest folded away."""
+    day_k, *day_bound = rule(state, lambda: "day")
+    night_k, *night_bound = rule(state, lambda: "night")
+    rest = *day_bound, *night_bound, *shared_settings(state)
+    return [day_k, night_k, controls.folded("Bounds, runs and noise model", *rest)]
 
 
 def shared_settings(state: State) -> list[Viewable]:

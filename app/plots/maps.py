@@ -1,17 +1,21 @@
-"""Maps of mean σ and μ, day beside night (Wu et al. 2011, Figs 4 and 5)."""
+"""Maps of mean σ, μ and feature occurrence, day beside night (Wu et al. 2011, Figs 4 and 5)."""
 
 import numpy as np
 import xarray as xr
 
+from caliop.detection.occurrence import with_ratios
 from caliop.geography import anomaly_outline
 from caliop.instrument import CHANNEL_NAMES, PERIODS
-from caliop.noise.maps import zonal_means
+from caliop.noise.maps import CELL_DEGREES, zonal_means
 from caliop_app.plots import world
 from caliop_app.plots.chart import Axis, Chart, Figure, Image, Line, Mark, Scale, span
 from caliop_app.plots.style import DIVERGING, SEQUENTIAL, UNITS, log_axis, months_text
+from caliop_app.plots.zonal import difference_scale, too_few
 
 _SYMBOLS = {"sigma": "σ", "mu": "μ"}
 _HALVES = {"day": "by day (ascending)", "night": "by night (descending)"}
+_FEWEST_PROFILES = 10  # in a cell of occurrence
+_CELLS = (2, 4, 6, 10)  # degrees
 
 
 def maps_figure(maps: xr.Dataset, *, same_scale: bool = False) -> Figure:
@@ -30,6 +34,52 @@ def maps_figure(maps: xr.Dataset, *, same_scale: bool = False) -> Figure:
         heights=[1, 1.15, 0.8],
         notes=[f"{day:,} profiles by day and {night:,} by night. Grey cells have none."],
         data={"maps": maps, "zonal": zonal},
+    )
+
+
+def occurrence_figure(maps: xr.Dataset, *, altitude: tuple[float, float]) -> Figure:
+    """`maps` is from `Detections.maps`. Cells are pooled until most have enough profiles."""
+    sums = maps[["observed", "detected"]]
+    usual = float(sums.observed.where(sums.observed > 0).median())
+    wide = (d for d in _CELLS if usual * (d / CELL_DEGREES) ** 2 >= 1.5 * _FEWEST_PROFILES)
+    degrees = next(wide, _CELLS[-1])
+    pooled = dict.fromkeys(["latitude", "longitude"], degrees // CELL_DEGREES)
+    cells = with_ratios(sums.coarsen(pooled).reduce(np.sum))
+    share = 100 * cells.occurrence.where(cells.observed >= _FEWEST_PROFILES)
+    gap = share.sel(period="night") - share.sel(period="day")
+    most = np.nanquantile(share, 0.995) if share.notnull().any() else 100
+    scale = Scale("Occurrence, %", (0, max(float(most), 0.1)), SEQUENTIAL)
+
+    def chart(field: xr.DataArray, profiles: xr.DataArray, scale: Scale, title: str) -> Chart:
+        extent = (-180, 180), (-90, 90)
+        marks = [
+            Image(field.values, *extent, scale),
+            too_few(profiles.values, *extent, _FEWEST_PROFILES),
+            world.coastlines("#1d2733" if field is gap else "#ffffff"),
+        ]
+        axes = world.longitude_axis("longitude"), world.latitude_axis("latitude")
+        return Chart(*axes, marks, title, legend=None)
+
+    panels = {
+        p: chart(share.sel(period=p), cells.observed.sel(period=p), scale, f"By {p}")
+        for p in PERIODS
+    }
+    gap_scale = difference_scale("percentage points", gap)
+    panels["difference"] = chart(gap, cells.observed.min("period"), gap_scale, "Night − day")
+    bands = with_ratios(cells[["observed", "detected"]].sum("longitude"))
+    means = 100 * bands.occurrence.where(bands.observed >= _FEWEST_PROFILES)
+    y = Axis("Occurrence, %", (0, span(means, 0)[1]))
+    panels["zonal"] = Chart(world.latitude_axis(), y, _by_period(means), "Zonal mean", "above")
+    return Figure(
+        f"Features at {altitude[0]:g}–{altitude[1]:g} km, {CHANNEL_NAMES[maps.channel.item()]}, "
+        f"{months_text(maps)}",
+        panels,
+        [list(PERIODS), ["difference", "zonal"]],
+        notes=[
+            f"Cells are {degrees}° × {degrees}°. Grey ones have no profiles, and faint ones fewer "
+            f"than {_FEWEST_PROFILES}."
+        ],
+        data={"maps": maps},
     )
 
 
@@ -69,8 +119,11 @@ def _zonal(means: xr.DataArray) -> Chart:
     y = Axis(f"{symbol}, {UNITS}", span(means, 0) if means.any() else (-1e-5, 1e-5))
     if means.name == "sigma":
         y = log_axis(y.label, span(means, log=True, pad=0.1, empty=(1e-5, 1e-3)))
-    marks = [
+    return Chart(world.latitude_axis(), y, _by_period(means), f"Zonal mean {symbol}", "above")
+
+
+def _by_period(means: xr.DataArray) -> list[Line]:
+    return [
         Line(means.latitude.values, means.sel(period=name).values, name, name.capitalize(), 2)
         for name in PERIODS
     ]
-    return Chart(world.latitude_axis(), y, marks, f"Zonal mean {symbol}", legend="above")

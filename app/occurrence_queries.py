@@ -1,0 +1,68 @@
+"""How the pages ask what thresholds find, and make a figure of answers that may be pending."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from caliop import CaliopError
+from caliop.workspace.jobs import Job, Pending
+from caliop_app.plots.chart import Figure, Notice, Panel
+from caliop_app.plots.style import months_text
+from caliop_app.state import State
+
+
+def selection(state: State) -> dict[str, Any]:
+    return {"version": state.version, "anomaly": state.anomaly, "wait": False}
+
+
+def level2_options(state: State) -> dict[str, Any]:
+    return selection(state) | {"max_averaging": state.averaging}
+
+
+def anomaly_note(state: State) -> str:
+    return f"The South Atlantic Anomaly is {'included' if state.anomaly else 'left out'}."
+
+
+class Assembly:
+    """A figure, gathered part by part."""
+
+    def __init__(self, state: State) -> None:
+        state.statistics()  # which says what an empty workspace needs
+        self.state = state
+        self.panels: dict[str, Panel] = {}
+        self.notes: list[str] = []
+        self.data: dict[str, xr.Dataset] = {}
+        self.jobs: list[Job] = []
+
+    def add(
+        self, names: Sequence[str], make: Callable[[], Mapping[str, Panel]], required: bool = False
+    ) -> None:
+        """The panels of these names, or notices. If they are `required`, an error is the page's."""
+        try:
+            self.panels |= make()
+            return
+        except Pending as pending:
+            self.jobs.append(pending.job)
+            text = "Counting this exactly, from the profiles…"
+        except CaliopError as error:
+            if required:
+                raise
+            text = str(error)
+        self.panels |= dict.fromkeys(names, Notice(text))
+
+    def months(self) -> str:
+        ends = {"first_month": self.state.first, "last_month": self.state.last}
+        return months_text(xr.Dataset(attrs=ends))
+
+    def figure(self, title: str, mosaic: list[list[str]], **layout: Any) -> Figure:
+        return Figure(
+            title,
+            self.panels,
+            mosaic,
+            notes=self.notes,
+            data=self.data,
+            simulated=self.state.simulated(),
+            jobs=self.jobs,
+            **layout,
+        )

@@ -1,0 +1,233 @@
+"""The four views of the page `thresholds`. A panel that has to wait is a notice meanwhile."""
+
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from caliop import CaliopError, Thresholds
+from caliop.detection.false_alarms import same_sensitivity
+from caliop.detection.occurrence import over_latitudes, regrid
+from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, PERIODS
+from caliop_app.occurrence_queries import Assembly, anomaly_note, level2_options, selection
+from caliop_app.plots import curtain, mask_pairs, price, zonal
+from caliop_app.plots.chart import Chart, Figure, Line, Panel, Rules
+from caliop_app.plots.quantities import quantity_image, require_channels
+from caliop_app.plots.stretch import Stretch, granule_title
+from caliop_app.state import State
+
+Panels = dict[str, Panel]
+_PIXELS = {"width": 760, "height": 320}
+_POINTS = "percentage points"
+
+
+def tuned_period(state: State) -> str:
+    return state.scene_period() if state.period == "both" else state.period
+
+
+def other_set(state: State) -> Thresholds:
+    """B. Until one is chosen it is the paper's, or our own if A is the paper's."""
+    paper = Thresholds.preset("wu2011")
+    default = Thresholds.preset("equal-false-alarm") if state.thresholds == paper else paper
+    return state.versus or default
+
+
+def found_by(state: State, thresholds: Thresholds) -> xr.Dataset:
+    months = state.first, state.last
+    return state.workspace.occurrence(
+        thresholds, *months, channels=[state.channel], **selection(state)
+    )
+
+
+class Tuning(Assembly):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._period = tuned_period(state)
+        self._rule = state.thresholds.rule(state.channel, self._period)
+        self._slot = state.thresholds, state.channel, self._period, state.first, state.last
+
+    def whole(self) -> Figure:
+        state, lower = self.state, ["altitude", "k", "table"]
+        top, subject = ["curtain"] * 2 + ["zonal"], f"by {self._period}"
+        match state.tuning:
+            case "price":
+                self.add(["curtain"], self._curtain)
+                self.add(["zonal", *lower], self._price)
+                subject += f": Δβ > {price.rule_text(self._rule)}"
+            case "level2":
+                self.add(["zonal", *lower], self._against_level2, required=True)
+                self.add(["curtain"], self._level2_curtain)
+                subject += " against Level 2"
+            case "versus":
+                self.add(["curtain"], self._versus_curtain)
+                self.add(["zonal", *lower], self._versus)
+                subject += ": A against B"
+            case _:
+                top, subject = ["own"] * 2 + ["same"], "at one sensitivity by day and night"
+                self.add(["own", "same", *lower], self._same_sensitivity)
+        self.notes.append(anomaly_note(state))
+        # Six columns, so that the two rows can be cut at different places.
+        first = 3 if state.tuning == "sensitivity" else 4
+        mosaic = [[top[0]] * first + [top[2]] * (6 - first), [n for n in lower for _ in "12"]]
+        title = f"{CHANNEL_NAMES[state.channel]} {subject}"
+        return self.figure(title, mosaic, heights=[1.05, 1])
+
+    def _scene(self) -> tuple[Stretch, xr.Dataset, str]:
+        whole = self.state.profiles()
+        require_channels(whole, self.state.channel)
+        stretch = Stretch(whole, self.state.zoom)
+        stretch.window = replace(stretch.window, **_PIXELS)  # type: ignore[arg-type]
+        profiles = stretch.window.crop(whole).sel(channel=[self.state.channel])
+        return stretch, profiles, granule_title(whole)
+
+    def _curtain(self) -> Panels:
+        stretch, profiles, title = self._scene()
+        window, mask = stretch.window, curtain.feature_mask(profiles, self.state.thresholds)
+        inside = window.nearest(mask, FRAME_SECONDS, curtain.UNOBSERVED) == curtain.FEATURE
+        marks = [
+            quantity_image(window, profiles, None, "excess", self.state.channel),
+            curtain.outline_image(window, inside, "#5ff2e0"),
+        ]
+        self.data["curtain"] = mask.to_dataset(name="feature_mask")
+        title += f". Outlined {curtain.mask_summary(window, mask)}"
+        return {"curtain": stretch.chart([*marks], title)}
+
+    def _price(self) -> Panels:
+        state, altitude = self.state, self.state.altitudes
+        found = self._found(state.thresholds)
+        curves = state.workspace.detections.against_k(
+            *self._slot, altitude=altitude, **selection(state)
+        )
+        (cells,) = self._cells(found)
+        cells = cells.sel(period=self._period)
+        self.data |= {"occurrence": cells, "against_k": curves}
+        title = f"Occurrence, {self.months()}"
+        columns = {p.capitalize(): (found, state.thresholds, p) for p in PERIODS}
+        return {
+            "zonal": zonal.section(100 * cells.occurrence, cells.observed, zonal.OCCURRENCE, title),
+            "altitude": price.alarms_by_altitude(found, state.thresholds, self._period),
+            "k": price.alarms_against_k(curves, self._rule.k, altitude),
+            "table": price.price_table(columns, altitude, "What it finds, and its price"),
+        }
+
+    def _level2_curtain(self) -> Panels:
+        state, (stretch, profiles, title) = self.state, self._scene()
+        official = state.workspace.official.features(profiles, max_averaging=state.averaging)
+        if not official.observed.any():
+            raise CaliopError("The workspace has no Level 2 of this granule.")
+        mask = curtain.feature_mask(profiles, state.thresholds)
+        pair = mask_pairs.paired_masks(mask, official.feature.values, official.observed.values)
+        self.data["curtain"] = pair.to_dataset(name="masks")
+        return {"curtain": mask_pairs.pair_chart(stretch, pair, ("Threshold", "Level 2"), title)}
+
+    def _against_level2(self) -> Panels:
+        state, options = self.state, level2_options(self.state)
+        table = state.workspace.official.compare(*self._slot, **options)
+        curves = state.workspace.official.against_k(
+            *self._slot, altitude=state.altitudes, **options
+        )
+        if curves.agreement.isnull().all():
+            raise CaliopError(
+                f"No {CHANNEL_NAMES[state.channel]} profile by {self._period} has Level 2 in "
+                "these months."
+            )
+        only = mask_pairs.sides(table)
+        (cells,) = self._cells(only)
+        excess = 100 * (cells.occurrence[0] - cells.occurrence[1])
+        self.data |= {"zonal": table, "against_k": curves}
+        scale = zonal.difference_scale(_POINTS, excess)
+        title = f"Threshold − Level 2, {self.months()}"
+        return {
+            "zonal": zonal.section(excess, cells.observed[0], scale, title),
+            "altitude": mask_pairs.disagreement_by_altitude(only),
+            "k": mask_pairs.hits_against_alarms(curves, self._rule.k),
+            "table": mask_pairs.score_table(curves, self._rule.k, state.altitudes),
+        }
+
+    def _versus_curtain(self) -> Panels:
+        stretch, profiles, title = self._scene()
+        a, b = (curtain.feature_mask(profiles, each) for each in self._sets().values())
+        pair = mask_pairs.paired_masks(a, *(b.values == curtain.FEATURE, b.values >= 0))
+        self.data["curtain"] = pair.to_dataset(name="masks")
+        return {"curtain": mask_pairs.pair_chart(stretch, pair, ("A", "B"), title)}
+
+    def _versus(self) -> Panels:
+        sets, period = self._sets(), self._period
+        found = {name: self._found(each) for name, each in sets.items()}
+        a, b = (cells.sel(period=period) for cells in self._cells(*found.values()))
+        self.data |= {"A": a, "B": b}
+        excess = 100 * (a.occurrence - b.occurrence)
+        colours = {"A": "accent", "B": "night"}
+        profiles = {name: _profile(each).sel(period=period) for name, each in found.items()}
+        lines = [zonal.by_altitude(p.occurrence, colours[n], n) for n, p in profiles.items()]
+        alarms = [
+            Line(price.positive(p.negative_false_alarms), p.altitude.values, colours[n], n, 2)
+            for n, p in profiles.items()
+        ]
+        columns = {name: (found[name], each, period) for name, each in sets.items()}
+        scale, title = zonal.difference_scale(_POINTS, excess), f"A − B, {self.months()}"
+        x = price.share_axis("Share of the observed levels")
+        return {
+            "zonal": zonal.section(excess, a.observed, scale, title),
+            "altitude": zonal.profiles_chart(lines, "Occurrence, %", "What each finds"),
+            "k": Chart(x, zonal.HEIGHT, alarms, "False alarms, from the negative side"),
+            "table": price.price_table(columns, self.state.altitudes, f"By {period}"),
+        }
+
+    def _same_sensitivity(self) -> Panels:
+        state, own = self.state, self._found(self.state.thresholds)
+        if not own.observed.sum(["channel", "latitude", "altitude"]).all():
+            raise CaliopError("This view needs profiles both by day and by night in these months.")
+        levelled = same_sensitivity(own, state.thresholds)
+        same = self._found(levelled)
+        cells = dict(zip(("own", "same"), self._cells(own, same), strict=True))
+        self.data |= cells
+        gaps = {name: 100 * _night_less_day(each.occurrence) for name, each in cells.items()}
+        scale, counts = zonal.difference_scale(_POINTS, gaps["own"]), cells["own"].observed
+        floor = price.rule_text(levelled.rule(state.channel, "day"))
+        titles = {
+            "own": f"Night − day, each with its own rule, {self.months()}",
+            "same": f"Night − day, both with Δβ > {floor}",
+        }
+        before, after = _profile(own).occurrence, _profile(same).occurrence
+        lines = [
+            zonal.by_altitude(share.sel(period=p), p, f"{p.capitalize()}, {label}", **style)
+            for share, label, style in _styled(before, after)
+            for p in PERIODS
+        ]
+        gap_lines = [
+            zonal.by_altitude(_night_less_day(share), "ink", label.capitalize(), **style)
+            for share, label, style in _styled(before, after)
+        ]
+        return {
+            **{n: zonal.section(gaps[n], counts.min("period"), scale, titles[n]) for n in gaps},
+            "altitude": zonal.profiles_chart(lines, "Occurrence, %", "Day and night"),
+            "k": zonal.profiles_chart(gap_lines, _POINTS, "Night − day", Rules("x", [0])),
+            "table": price.sensitivity_table(own, same, state.altitudes),
+        }
+
+    def _sets(self) -> dict[str, Thresholds]:
+        return {"A": self.state.thresholds, "B": other_set(self.state)}
+
+    def _found(self, thresholds: Thresholds) -> xr.Dataset:
+        return found_by(self.state, thresholds)
+
+    def _cells(self, *found: xr.Dataset) -> list[xr.Dataset]:
+        degrees = zonal.cell_degrees(found[0])
+        self.notes.append(zonal.cells_note(degrees))
+        cells = [zonal.in_cells(each, degrees) for each in found]
+        return [each.isel(channel=0) if "channel" in each.dims else each for each in cells]
+
+
+def _profile(found: xr.Dataset) -> xr.Dataset:
+    return regrid(over_latitudes(found)).isel(channel=0)
+
+
+def _night_less_day(share: xr.DataArray) -> xr.DataArray:
+    return share.sel(period="night", drop=True) - share.sel(period="day", drop=True)
+
+
+def _styled(
+    own: xr.DataArray, same: xr.DataArray
+) -> list[tuple[xr.DataArray, str, dict[str, Any]]]:
+    return [(own, "own rule", {"dash": "dashed", "width": 1.5}), (same, "same", {"width": 2.5})]
