@@ -35,7 +35,7 @@ def add_gate(application: Application, workspace: Workspace, access: Access) -> 
     prefix = re.escape(access.prefix)
     rules: list = [
         Rule(_Stranger(access), _Refusal),
-        (f"{prefix}/health", _Health, {"workspace": workspace}),
+        (f"(?:{prefix})?/health", _Health, {"workspace": workspace}),
         (rf"{prefix}/(icon\.svg)", StaticFileHandler, {"path": str(_WEB)}),
     ]
     if prefix:
