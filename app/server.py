@@ -48,7 +48,6 @@ def serve(
     from panel.io.server import get_server
 
     from caliop_app.export.routes import routes as export_routes
-    from caliop_app.export.routes import routes as export_routes
     from caliop_app.hosting import gate, intake_routes
     from caliop_app.hosting.intake import Intake
     from caliop_app.hosting.login import login_settings
