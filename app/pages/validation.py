@@ -15,7 +15,7 @@ from caliop_app import controls, threshold_controls
 from caliop_app.pages.page import Page
 from caliop_app.plots import underflight, validation
 from caliop_app.plots.chart import Chart, Figure, Mark, Rules, Table, Text
-from caliop_app.plots.underflight import Leg
+from caliop_app.plots.underflight import Leg, along_track
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable, pmui, pn
 
@@ -104,6 +104,7 @@ class ValidationPage(Page):
             title=_title(state, legs, found),
             notes=[*notes, *figure.notes],
             data={"statistics": found, **figure.data},
+            sources=[*figure.sources, *(leg.flight for leg in legs)],
             simulated=bool(state.workspace.granules().simulated[legs[0].flight]),
         )
 
@@ -203,11 +204,14 @@ def _curtains(state: State, legs: list[Coincidence], found: xr.Dataset) -> Figur
     stretch, nasa = Leg(match, state.zoom), state.colours == "nasa"
     at = stretch.window.seconds(np.array([leg.summary()["overpass"]], "M8[ns]"))
     moment = Rules("x", at, "#ffffff")
-    satellite, resolution = _satellite_curtain(state, leg, stretch)
+    level1 = study.source(leg, ["L1"], state.version or None)
+    satellite, resolution, data = _satellite_curtain(state, level1, stretch)
+    airborne = along_track(study.backscatter(leg))
+    data = {"match": match, "cpl": airborne.to_dataset(name="backscatter"), **data}
     headline = validation.headline(found.sel(scale=scale), state.cloud_altitudes)
     panels: dict[str, Chart | Table] = {
         "cpl": stretch.chart(
-            [stretch.cpl_backscatter(study.backscatter(leg), nasa), moment],
+            [stretch.cpl_backscatter(airborne, nasa), moment],
             "CPL, 532 nm, 200 m. Dashed is the moment of coincidence",
             labelled=False,
         ),
@@ -225,22 +229,26 @@ def _curtains(state: State, legs: list[Coincidence], found: xr.Dataset) -> Figur
         "leg": underflight.leg_table(leg),
     }
     mosaic = [["cpl", "map"], ["caliop", "map"], ["caliop", "leg"], ["agreement", "leg"]]
-    return Figure("", panels, mosaic, [3.2, 1], [1, 0.45, 0.55, 1.3], data={"match": match})
+    sources = [level1] if level1 else []
+    return Figure("", panels, mosaic, [3.2, 1], [1, 0.45, 0.55, 1.3], data=data, sources=sources)
 
 
-def _satellite_curtain(state: State, leg: Coincidence, stretch: Leg) -> tuple[Mark, str]:
+def _satellite_curtain(
+    state: State, name: str | None, stretch: Leg
+) -> tuple[Mark, str, dict[str, xr.Dataset]]:
     workspace, window = state.workspace, stretch.window
-    if not (name := workspace.validation.source(leg, ["L1"], state.version or None)):
+    if not name:
         text = "The backscatter needs the Level 1B granule of this overpass"
-        return Text([np.mean(window.x)], [np.mean(window.y)], [text]), ""
+        return Text([np.mean(window.x)], [np.mean(window.y)], [text]), "", {}
     profiles, duration, resolution = workspace.profiles(name), FRAME_SECONDS, ", 5 km"
     if state.resolution == "auto":
         with suppress(CaliopError):  # The title tells that the original is not at hand.
             profiles, duration, resolution = workspace.shots(name), SHOT_SECONDS, ", single shots"
     if "532" not in profiles.channel:
-        return Text([np.mean(window.x)], [np.mean(window.y)], ["Not in this granule"]), ""
+        return Text([np.mean(window.x)], [np.mean(window.y)], ["Not in this granule"]), "", {}
     curtain = window.crop(profiles).backscatter.sel(channel="532")
-    return stretch.backscatter(curtain, duration, state.colours == "nasa"), resolution
+    image = stretch.backscatter(curtain, duration, state.colours == "nasa")
+    return image, resolution, {"caliop": curtain.to_dataset()}
 
 
 def _frequency(state: State, legs: list[Coincidence], found: xr.Dataset) -> Figure:

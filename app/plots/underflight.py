@@ -44,8 +44,7 @@ class Leg(Stretch):
         scale = style.browse_scale(scale.label) if nasa_colours else scale
         return self.window.image(self.window.mean(curtain, duration), scale)
 
-    def cpl_backscatter(self, curtain: xr.DataArray, nasa_colours: bool) -> Image:
-        placed = curtain.assign_coords(time=curtain.overpass_time).sortby("time")
+    def cpl_backscatter(self, placed: xr.DataArray, nasa_colours: bool) -> Image:
         steps = np.diff(self.window.seconds(placed.time))
         duration = 2 * float(np.percentile(steps, 90)) if steps.size else SHOT_SECONDS
         return self.backscatter(placed, duration, nasa_colours)
@@ -55,6 +54,14 @@ class Leg(Stretch):
         codes = codes.where(match.observed if only_observed else match.covered, _NOT_COMPARED)
         duration = match.shots_per_profile * SHOT_SECONDS
         return self.window.image(self.window.nearest(codes, duration, _NOT_COMPARED), _AGREEMENT)
+
+
+def along_track(curtain: xr.DataArray) -> xr.DataArray:
+    """CPL's records by the time at which the satellite passed them."""
+    time = curtain.overpass_time.variable.to_base_variable()
+    time.attrs = {"long_name": "time at which the satellite passed (UTC)"}
+    placed = curtain.assign_coords(flight_time=curtain.time.variable, time=time)
+    return placed.drop_vars("overpass_time").sortby("time")
 
 
 def flight_map(flight: xr.Dataset, leg: Coincidence) -> Chart:

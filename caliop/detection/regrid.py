@@ -123,8 +123,8 @@ def _draw_layers(
     order = np.argsort(altitude)
     for drawn in (_UNOBSERVED, _CLEAR, _FEATURE):
         where = np.nonzero((kind == drawn) & (top >= base))
-        bounds = np.searchsorted(altitude[order], [base[where], top[where]])
-        _fill(cells, where[0], *bounds, order, drawn)
+        first, stop = np.searchsorted(altitude[order], [base[where], top[where]])
+        _fill(cells, where[0], first, stop, order, drawn)
     return cells
 
 

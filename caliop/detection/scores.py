@@ -73,13 +73,16 @@ def compare_masks(
 
 def with_scores(table: xr.Dataset) -> xr.Dataset:
     """The four counts with their scores. Counts add up over granules, and scores do not."""
-    a, b, c, d = (table[name].astype(float) for name in COUNTS)
+    a, b, c, d = (table[name].drop_attrs(deep=False).astype(float) for name in COUNTS)
 
     def ratio(above: xr.DataArray, below: xr.DataArray, long_name: str) -> xr.DataArray:
         return (above / below.where(below > 0)).assign_attrs(long_name=long_name, units="1")
 
     return table.assign(
-        {name: table[name].assign_attrs(long_name=text) for name, text in COUNTS.items()},
+        {
+            name: table[name].drop_attrs(deep=False).assign_attrs(long_name=text)
+            for name, text in COUNTS.items()
+        },
     ).assign(
         hit_rate=ratio(a, a + c, "hit rate"),
         agreement=ratio(a + d, a + b + c + d, "agreement"),

@@ -13,6 +13,7 @@ from caliop.profiles.molecular import molecular_backscatter
 from caliop.profiles.runs import Runs
 
 _AIR = CROSS_SECTIONS["532"]
+_CORRECTIONS = 3  # for attenuation: each can take a base one segment further down
 _CLEAR_RATIOS = (0.5, 1.3)  # to the molecular signal, of segments from which photon noise is fitted
 
 
@@ -58,7 +59,7 @@ def detect_layers(
     """A table of layers from profiles like those of `green_profiles`, at any averaging.
 
     Clear air is the mean signal of each `segment` (km), or the molecular signal if that is less,
-    interpolated to the bins. Under a layer it cannot recover what it has lost. The threshold lies
+    interpolated to the bins. It is then corrected for the layers found. The threshold lies
     `sigmas` times the noise above it, and at least the share `least_excess`. A layer begins with
     `consecutive` bins over the threshold and ends before as many under it. The lowest is opaque
     unless an echo of `echo_sigmas` comes from under it.
@@ -86,16 +87,16 @@ def detect_layers(
     in_air = altitude > ground + clearance
 
     def exceeds(transmittance: np.ndarray, multiple: float) -> np.ndarray:
-        clear = molecular * _on_bins(transmittance, starts, altitude.size)
+        clear = molecular * transmittance
         noise = np.sqrt(sky + photons * clear)
         return signal > clear + np.maximum(multiple * noise, least_excess * clear)
 
-    transmittance = np.nan_to_num(ratio.clip(0, 1), nan=1)
+    by_segment = np.nan_to_num(ratio.clip(0, 1), nan=1)
+    transmittance = _on_bins(by_segment, starts, altitude.size)
     inside = _layer_bins(exceeds(transmittance, sigmas) & in_air, consecutive)
-    shaded = np.logical_or.accumulate(inside, axis=1)[:, starts]
-    least = np.minimum.accumulate(np.where(shaded, transmittance, 1), axis=1)
-    transmittance = np.minimum(transmittance, least)
-    inside = _layer_bins(exceeds(transmittance, sigmas) & in_air, consecutive) & in_air
+    for _ in range(_CORRECTIONS):
+        transmittance = _attenuated(by_segment, starts, inside, in_air)
+        inside = _layer_bins(exceeds(transmittance, sigmas) & in_air, consecutive) & in_air
 
     runs = Runs.of(inside & np.isfinite(signal))
     echoes = (exceeds(transmittance, echo_sigmas) | inside) & (altitude > ground + background_below)
@@ -114,6 +115,30 @@ def detect_layers(
     )
     along = profiles.drop_dims("altitude")
     return along.assign(layers)
+
+
+def _attenuated(
+    by_segment: np.ndarray, starts: np.ndarray, inside: np.ndarray, in_air: np.ndarray
+) -> np.ndarray:
+    """The transmittance of each bin, given the layers found so far.
+
+    It does not rise again under a layer. In a layer it is that of the first clear segment below,
+    unless another layer comes first: a cloud goes on where it has dimmed itself below clear air.
+    """
+    bins = np.arange(inside.shape[1])
+    tops = np.cumsum(inside & ~np.pad(inside, [(0, 0), (1, 0)])[:, :-1], axis=1)
+    least = np.minimum.accumulate(np.where(tops[:, starts] > 0, by_segment, 1), axis=1)
+    by_segment = np.minimum(by_segment, least)
+    transmittance = _on_bins(by_segment, starts, bins.size)
+
+    clear = np.logical_and.reduceat(in_air & ~inside, starts, axis=1)
+    last = starts.size - 1
+    below = np.where(clear, np.arange(starts.size), last)
+    below = np.minimum.accumulate(below[:, ::-1], axis=1)[:, ::-1]
+    below = below[:, np.searchsorted(starts, bins, side="right") - 1]
+    rows = np.arange(len(inside))[:, None]
+    shaded = (tops > 0) & (tops == tops[rows, starts[below]]) & clear[rows, below]
+    return np.where(shaded, np.minimum(transmittance, by_segment[rows, below]), transmittance)
 
 
 def _layer_bins(above: np.ndarray, consecutive: int) -> np.ndarray:

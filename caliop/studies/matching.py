@@ -40,10 +40,12 @@ def official_cloud(product: xr.Dataset, grid: xr.Dataset, max_averaging: float) 
     """`cloud`, `opaque` and `observed` from Level 2, as found at `max_averaging` km or finer."""
     found = regrid(product, grid, types=_CLOUD, max_averaging=max_averaging)
     if "layer" in product.dims:
-        opaque = regrid(_opaque_layers(product), grid, types=_CLOUD).feature
+        flagged = regrid(_opaque_layers(product), grid).feature
     else:
-        hidden = regrid(product, grid, types=[FeatureType.NO_SIGNAL]).feature.any("altitude")
-        opaque = _lowest_run(regrid(product, grid).feature) & hidden
+        flagged = regrid(product, grid, types=[FeatureType.NO_SIGNAL]).feature
+    # The paper calls opaque the lowest layer of a 5 km profile, whatever more averaging finds.
+    features = regrid(product, grid, max_averaging=min(max_averaging, 5)).feature
+    opaque = _lowest_run(features) & flagged.any("altitude")
     lacking = "layer" in product.dims and found.feature.any() and (product.opacity < 0).all()
     cloud = found.rename(feature="cloud").assign(opaque=opaque & found.feature)
     return cloud.assign_attrs(has_opacity=int(not lacking))
@@ -124,7 +126,7 @@ def cpl_cloud(
             "observed": found.observed & in_view,
             "cloud_200m": native.cloud,
             "opaque_200m": native.opaque,
-            "extinction": native.extinction.assign_attrs(units="km-1"),
+            "extinction": native.extinction,
         }
     )
 
@@ -134,15 +136,16 @@ def matched(caliop: xr.Dataset, cpl: xr.Dataset) -> xr.Dataset:
 
     `observed` tells the cells that both could see, and `covered` also those under them.
     """
-    sides = [
-        side.rename({name: f"{prefix}_{name}" for name in side.data_vars})
-        for prefix, side in (("caliop", caliop), ("cpl", cpl))
-    ]
-    covered = (caliop.observed.cumsum("altitude") > 0) & (cpl.observed.cumsum("altitude") > 0)
-    both = sides[1].assign({name: cells.variable for name, cells in sides[0].items()})
-    return both.assign(
-        observed=caliop.observed.variable & cpl.observed.variable, covered=covered.variable
-    ).assign_attrs(caliop.attrs)
+    cells = {
+        **{f"caliop_{name}": caliop[name].variable for name in ("cloud", "opaque")},
+        **{f"cpl_{name}": cpl[name].variable for name in cpl.data_vars if name != "observed"},
+        "observed": caliop.observed.variable & cpl.observed.variable,
+        "covered": _from_highest(caliop.observed) & _from_highest(cpl.observed),
+    }
+    variables = {name: (("profile", "altitude"), v.data) for name, v in cells.items()}
+    both = xr.Dataset(variables, cpl.coords, caliop.attrs)
+    both.cpl_extinction.attrs["units"] = "km-1"
+    return both
 
 
 def _nearest_records(file: xr.Dataset, green: xr.Dataset) -> xr.Dataset:
@@ -159,6 +162,10 @@ def _nearest_records(file: xr.Dataset, green: xr.Dataset) -> xr.Dataset:
 def _opaque_layers(layers: xr.Dataset) -> xr.Dataset:
     kind = layers.feature_type.where(layers.opacity == 1, FeatureType.CLEAR)
     return layers.assign(feature_type=kind)
+
+
+def _from_highest(cells: xr.DataArray) -> xr.Variable:
+    return cells.variable.cumsum("altitude") > 0
 
 
 def _down_to_lowest(cells: xr.DataArray) -> xr.DataArray:

@@ -67,6 +67,14 @@ def test_a_layer_in_the_shade_of_another_is_found_below_the_molecular_signal():
     assert layers.opacity[0].values.tolist() == [0, 0]
 
 
+@pytest.mark.parametrize("optical_depth", [0.3, 2, 3])
+def test_a_cloud_is_followed_to_its_base_through_its_own_shade(optical_depth):
+    inside = (np.arange(800) >= 210) & (np.arange(800) < 310)
+    extinction = inside * optical_depth / 3
+    dimmed = (ratio() + extinction / 25 / MOLECULAR) * np.exp(-2 * 0.03 * np.cumsum(extinction))
+    assert bins(detect_layers(profiles(dimmed))) == [[210, 310]]
+
+
 def test_only_the_lowest_layer_without_an_echo_is_opaque():
     layers = detect_layers(profiles(ratio((100, 120, 5), (200, 230, 30), (230, 800, 0))))
     assert layers.opacity[0].values.tolist() == [0, 1]
