@@ -15,6 +15,7 @@ _BLOCK_HEADER = struct.Struct(">HI")
 _DESCRIPTOR = struct.Struct(">HHII")
 _MEMBER = struct.Struct(">HH")
 _UNUSED, _SCIENTIFIC_DATA, _DATA_GROUP = 1, 702, 720
+_SPECIAL_TAGS, _EXTERNAL = range(0x4000, 0x8000), b"\x00\x02"
 _NOT_WRITTEN = 0xFFFFFFFF
 _MOST_ELEMENTS = 200_000  # a granule has a few thousand
 _LONGEST_GROUP = 1024  # bytes
@@ -30,6 +31,8 @@ def plain_blocks(source: Source) -> dict[int, tuple[int, int]]:
     with source.path.open("rb") as file:
         elements = _elements(file, source)
         for (tag, reference), (offset, length) in elements.items():
+            if tag in _SPECIAL_TAGS and _bytes_at(file, offset, 2, source) == _EXTERNAL:
+                raise source.error("keeps its data in another file, which is not followed")
             if tag == _DATA_GROUP and length <= _LONGEST_GROUP and length % _MEMBER.size == 0:
                 for member in _MEMBER.iter_unpack(_bytes_at(file, offset, length, source)):
                     if member[0] == _SCIENTIFIC_DATA and member in elements:

@@ -84,3 +84,14 @@ def test_a_table_that_runs_in_a_circle(tmp_path):
     (tmp_path / "a.hdf").write_bytes(SIGNATURE + struct.pack(">HIHI", 0, 10, 0, 4))
     with pytest.raises(CaliopError, match="has no end"):
         open_container(tmp_path / "a.hdf")
+
+
+def test_an_uploaded_file_cannot_lead_to_another(tmp_path):
+    file = SD(str(tmp_path / "a.hdf"), SDC.WRITE | SDC.CREATE)
+    array = file.create("a", SDC.UINT8, 4)
+    array.setexternalfile(str(tmp_path / "other"), 0)
+    array[:] = np.arange(4, dtype="u1")
+    array.endaccess()
+    file.end()
+    with pytest.raises(CaliopError, match="in another file"):
+        open_container(tmp_path / "a.hdf")
