@@ -186,9 +186,9 @@ def _workspace(paths: Sequence[str], folder: Path) -> Iterator[tuple[Workspace, 
 def _existing(folder: Path) -> Workspace:
     """The one that `caliop serve` shows."""
     for place in (folder, folder / "demo"):
-        if os.path.isfile(place / database.FILE_NAME):  # noqa: PTH113 (Path's may raise)
-            if len((workspace := Workspace(place)).granules()) or workspace.reviews.names():
-                return workspace
+        exists = os.path.isfile(place / database.FILE_NAME)  # noqa: PTH113 (Path's may raise)
+        if exists and (len((held := Workspace(place)).granules()) or held.reviews.names()):
+            return held
     raise CaliopError(f"{folder}: holds no granules; give a PATH, or another --workspace")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from importlib.metadata import version
+from pathlib import PurePath
 from urllib.parse import parse_qsl
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 
 from caliop import CaliopError
 from caliop.workspace.entries import LEVEL_1
+from caliop.workspace.paths import SUFFIXES
 from caliop_app import link
 from caliop_app.figures import whole_figure
 from caliop_app.pages import PAGES
@@ -40,7 +42,9 @@ class Exhibit:
         """The granules that the figure names, and those that its data tell of."""
         granules = self.state.workspace.granules()
         found = (_sources(data, granules) for data in self.figure.data.values())
-        return sorted({*self.figure.sources}.union(*found))
+        names = {*self.figure.sources}.union(*found)
+        # A file's name is that of its granule with a suffix.
+        return sorted({n if n in granules.index else _without_suffix(n) for n in names})
 
     def record(self) -> dict[str, str]:
         """What every exported file says about itself."""
@@ -76,6 +80,11 @@ def plain(text: object) -> str:
     """Without the control characters and stray bytes that XML, netCDF and fonts cannot hold."""
     lines = str(text).splitlines()
     return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+
+def _without_suffix(name: str) -> str:
+    file = PurePath(name)
+    return file.stem if file.suffix.lower() in SUFFIXES else name
 
 
 def _sources(data: xr.Dataset, granules: pd.DataFrame) -> set[str]:

@@ -91,7 +91,8 @@ def _marks(exhibit: Exhibit) -> Iterator[str]:
         marks = marks[(marks.simulated == exhibit.figure.simulated) & ~marks.index.isin(seen)]
         for mark in marks[(marks.top >= bottom) & (marks.bottom <= top)].itertuples():
             seen.add(mark.Index)
-            place = f"{mark.start:%H:%M:%S}–{mark.end:%H:%M:%S} UTC, {mark.bottom:.1f}–{mark.top:.1f} km"
+            place = f"{mark.start:%H:%M:%S}–{mark.end:%H:%M:%S} UTC"
+            place += f", {mark.bottom:.1f}–{mark.top:.1f} km"
             yield f"Mark at {place}: {mark.note} ({_signed(mark)})"
 
 

@@ -17,7 +17,7 @@ def shown_numbers(exhibit: Exhibit) -> dict[str, xr.Dataset]:
     """
     figure, found = exhibit.figure, {}
     charts = {name: panel for name, panel in figure.panels.items() if isinstance(panel, Chart)}
-    for name, data in figure.data.items():
+    for name, data in {**figure.data, **figure.more_data()}.items():
         own = [chart for key, chart in charts.items() if key.startswith(name)] or charts.values()
         for axis in {a.link: a for chart in own for a in (chart.x, chart.y) if a.link}.values():
             data = _cut(data, axis, exhibit.state.zoom)

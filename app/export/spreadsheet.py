@@ -1,22 +1,27 @@
 """Several Datasets as one rectangular CSV table, in which no text is taken for a formula."""
 
 import io
+import math
 import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
 
+from caliop import CaliopError
 from caliop_app.export.exhibit import plain
 
 _FORMULA = r"[\s\"]*[=+\-@]"
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 _ROWS_AT_ONCE = 100_000
+_MOST_ROWS = 5_000_000  # 500 MB, which are made in memory
 
 
 def csv(datasets: Mapping[str, xr.Dataset], record: Mapping[str, str]) -> bytes:
     """Variables with the same dimensions share rows, and the column `table` names each such set."""
     tables = dict(table for name, data in datasets.items() for table in _tables(name, data))
+    if (count := sum(math.prod(t.sizes.values()) for t in tables.values())) > _MOST_ROWS:
+        raise CaliopError(f"this would be a CSV of {count:,} rows: zoom in, or choose netCDF")
     columns = [*dict.fromkeys(n for t in tables.values() for n in (*t.coords, *t.data_vars))]
     # A comma that is written %2C starts no cell, and so needs no guard that would spoil the link.
     record = {**record, "link": record["link"].replace(",", "%2C")}
@@ -44,10 +49,10 @@ def _tables(name: str, data: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
 
 def _rows(name: str, table: xr.Dataset, columns: list) -> Iterator[str]:
     sizes = dict(next(iter(table.data_vars.values())).sizes)
-    count = int(np.prod([*sizes.values()]))
+    count = math.prod(sizes.values())
     # Coordinates are written out once each, before they are repeated.
     arrays = {
-        key: xr.Variable(v.dims, _cells(v.values) if key in table.coords else v.values)
+        key: xr.Variable(v.dims, _cells(_short(v.values)) if key in table.coords else v.values)
         .set_dims(sizes)
         .values
         for key, v in table.variables.items()
@@ -58,6 +63,11 @@ def _rows(name: str, table: xr.Dataset, columns: list) -> Iterator[str]:
         cells = {key: part if key in table.coords else _cells(part) for key, part in parts.items()}
         filled = [cells[key].tolist() if key in cells else [""] * size for key in columns]
         yield "\n".join(map(",".join, zip([_text(name)] * size, *filled, strict=True))) + "\n"
+
+
+def _short(coordinate: np.ndarray) -> np.ndarray:
+    """Seven digits place an altitude to a millimetre, and it stands in every row."""
+    return coordinate.astype(np.float32) if coordinate.dtype.kind == "f" else coordinate
 
 
 def _cells(values: np.ndarray) -> np.ndarray:

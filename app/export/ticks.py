@@ -34,9 +34,9 @@ def axis_ticks(axis: Axis, limits: Limits, most: int) -> Ticks:
 
 
 def number_ticks(limits: Limits, log: bool, most: int) -> Ticks:
-    if log and isinstance(ticks := log_axis("", (min(limits), max(limits))).ticks, Mapping):
-        if len(ticks) >= 2:
-            return dict([*ticks.items()][:: -(-len(ticks) // (most + 1))])
+    ticks = log_axis("", (min(limits), max(limits))).ticks if log else None
+    if isinstance(ticks, Mapping) and len(ticks) >= 2:
+        return dict([*ticks.items()][:: -(-len(ticks) // (most + 1))])
     values = ticker.MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(*limits)
     noise = 1e-9 * abs(limits[1] - limits[0])
     return _within({v: scientific(v * (abs(v) > noise), 6) for v in values}, limits)

@@ -15,7 +15,12 @@ from caliop_app.plots import curtain
 from caliop_app.plots.chart import Chart, Figure, Line, Mark, Rules
 from caliop_app.plots.features import Features, product_name
 from caliop_app.plots.profile import profile_chart, profile_numbers
-from caliop_app.plots.quantities import QUANTITIES, quantity_image, require_channels
+from caliop_app.plots.quantities import (
+    QUANTITIES,
+    quantity_image,
+    quantity_numbers,
+    require_channels,
+)
 from caliop_app.plots.raster import Window
 from caliop_app.plots.stretch import Stretch, granule_title
 from caliop_app.state import State
@@ -94,7 +99,7 @@ class CurtainPage(Page):
             marks.append(curtain.outline_image(window, inside, colour))
             title += f". Outlined {summary}"
         mask_marks: list[Mark] = [curtain.mask_image(window, mask)]
-        if state.official and (name := level2_scenes.official(state)):
+        if name := level2_scenes.official(state) if state.official else "":
             outline, product = _official(state.workspace, state.workspace.revision, name, window)
             colour = "magenta" if state.colours == "nasa" else "white"
             marks.append(replace(outline, colour=colour))
@@ -116,6 +121,7 @@ class CurtainPage(Page):
                 f"Feature mask, {CHANNEL_NAMES[state.channel]}: {summary}",
             )
             mosaic, heights = [*mosaic, ["mask", "profile"]], [1.0, 2.4, 1.8]
+        own = profiles[["backscatter", "molecular", *_NOISE]].sel(channel=state.channel)
         return Figure(
             granule_title(whole),
             panels,
@@ -123,12 +129,18 @@ class CurtainPage(Page):
             widths=[3.5, 1],
             heights=heights,
             notes=notes,
-            data={"curtain": profiles.assign(feature_mask=mask), "profile": profile},
+            data={"curtain": own.assign(feature_mask=mask), "profile": profile},
+            more_data=lambda: _unless_held(backscatter_numbers(state, window), own),
+            sources=[name] if name else [],
             simulated=bool(whole.attrs["simulated"]),
         )
 
 
 _NOISE = ["sigma", "stratospheric_layer"]
+
+
+def _unless_held(shown: xr.Dataset, own: xr.Dataset) -> dict[str, xr.Dataset]:
+    return {} if "backscatter" in shown and shown.sizes == own.sizes else {"shown": shown}
 
 
 @lru_cache(8)
@@ -154,13 +166,7 @@ def backscatter_marks(
     state: State, window: Window, profiles: xr.Dataset, notes: list[str]
 ) -> tuple[list[Mark], str]:
     """The chosen quantity and its title. What a reader must know is added to `notes`."""
-    shots = None
-    close = window.x[1] - window.x[0] <= _SINGLE_SHOTS_WITHIN
-    if close and state.resolution == "auto" and state.quantity != "significance":
-        try:
-            shots = window.crop(state.workspace.shots(state.granule)[["backscatter"]]).load()
-        except CaliopError as error:
-            notes.append(f"No single shots: {error}")
+    shots = _shots(state, window, notes)
     image = quantity_image(
         window,
         profiles,
@@ -173,6 +179,23 @@ def backscatter_marks(
     quantity = QUANTITIES[state.quantity]
     channel = "" if quantity.channels else f", {CHANNEL_NAMES[state.channel]}"
     return [image], f"{quantity.name}{channel}, {'5 km' if shots is None else 'single shots'}"
+
+
+def backscatter_numbers(state: State, window: Window) -> xr.Dataset:
+    """What `backscatter_marks` shows, at the same resolution."""
+    profiles, shots = window.crop(state.profiles()), _shots(state, window, [])
+    model = state.thresholds.noise_model
+    return quantity_numbers(profiles, shots, state.quantity, state.channel, model)
+
+
+def _shots(state: State, window: Window, notes: list[str]) -> xr.Dataset | None:
+    close = window.x[1] - window.x[0] <= _SINGLE_SHOTS_WITHIN
+    if close and state.resolution == "auto" and state.quantity != "significance":
+        try:
+            return window.crop(state.workspace.shots(state.granule)[["backscatter"]]).load()
+        except CaliopError as error:
+            notes.append(f"No single shots: {error}")
+    return None
 
 
 def assumptions(profiles: xr.Dataset) -> list[str]:

@@ -8,7 +8,7 @@ import xarray as xr
 from caliop import CaliopError
 from caliop_app import level2_scenes
 from caliop_app.level2_controls import level2_controls
-from caliop_app.pages.curtain import backscatter_marks
+from caliop_app.pages.curtain import backscatter_marks, backscatter_numbers
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Chart, Figure
 from caliop_app.plots.feature_legends import FIELDS, Field, field_key
@@ -68,11 +68,13 @@ class LayersPage(Page):
         features = Features(product, stretch.window)
         panels = {"features": _chart(stretch, features, field, state)}
         mosaic, heights = [["features"]], [1.0]
+        data, behind = {"features": features.product}, _on_level1(state, level1)
         if level1:
-            panels["curtain"] = _backscatter(state, level1, stretch, features, notes)
+            panels["curtain"] = _backscatter(behind, stretch, features, notes)
             mosaic, heights = [["curtain"], ["features"]], [1.0, 1.25]
         if other is not None:
             second = Features(other, stretch.window)
+            data["against"] = second.product
             marks, summary = difference(features, second, field, _short_names(product, other))
             panels["against"] = _chart(stretch, second, field, state)
             panels["difference"] = stretch.chart(marks, f"Difference: {summary}")
@@ -90,7 +92,11 @@ class LayersPage(Page):
             mosaic,
             heights=heights,
             notes=notes,
-            data={"features": features.product},
+            data=data,
+            more_data=lambda: (
+                {"curtain": backscatter_numbers(behind, stretch.window)} if level1 else {}
+            ),
+            sources=[level1] if level1 else [],
             simulated=bool(product.attrs["simulated"]),
         )
 
@@ -100,14 +106,16 @@ def _chart(stretch: Stretch, features: Features, field: Field, state: State) -> 
     return stretch.chart(features.marks(field, state.outlines), title)
 
 
-def _backscatter(
-    state: State, granule: str, stretch: Stretch, features: Features, notes: list[str]
-) -> Chart:
+def _on_level1(state: State, granule: str) -> State:
     state = state.snapshot()
     state.granule = granule
+    if granule and state.channel not in (channels := state.profiles().channel):
+        state.channel = channels.values[0]
+    return state
+
+
+def _backscatter(state: State, stretch: Stretch, features: Features, notes: list[str]) -> Chart:
     profiles = stretch.window.crop(state.profiles())
-    if state.channel not in profiles.channel:
-        state.channel = profiles.channel.values[0]
     marks, title = backscatter_marks(state, stretch.window, profiles, notes)
     if state.outlines:
         marks.append(features.outline("#000000" if state.colours == "nasa" else "#ffffff"))

@@ -3,7 +3,7 @@
 A colour is a CSS colour or a name from `style.THEMES`, which follows light and dark.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -207,6 +207,8 @@ class Figure:
     simulated: bool = False
     jobs: Sequence[Job] = ()
     """What its notices wait for. Their progress is shown, and it is made again when one ends."""
+    more_data: Callable[[], Mapping[str, xr.Dataset]] = dict
+    """Makes numbers that only an export needs, and a redraw should not wait for."""
     sources: Sequence[str] = ()
     """The granules behind it, where the attrs of its `data` do not tell (export/exhibit.py)."""
 

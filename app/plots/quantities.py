@@ -1,5 +1,6 @@
 """What a backscatter curtain can show, as an image of the part that is in view."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -73,19 +74,48 @@ def quantity_image(
     nasa_colours: bool = False,
 ) -> Image:
     """From `shots` if they are given. A ratio is one of means, not a mean of ratios."""
+    scale = QUANTITIES[key].scale
+    if nasa_colours and scale.label.endswith(style.UNITS):
+        scale = style.browse_scale(scale.label)
+    return window.image(_values(window.mean, profiles, shots, key, channel, noise_model), scale)
+
+
+def quantity_numbers(
+    profiles: xr.Dataset, shots: xr.Dataset | None, key: str, channel: str, noise_model: str
+) -> xr.Dataset:
+    """The same for each cell instead of each pixel. A ratio that is too weak is NaN."""
+    values = _values(lambda field, _: field.values, profiles, shots, key, channel, noise_model)
+    quantity, source = QUANTITIES[key], profiles if shots is None else shots
+    cells = source.backscatter.isel(channel=0, drop=True).copy(
+        data=np.where(np.isinf(values), np.nan, values).astype(np.float32)
+    )
+    name = quantity.name if quantity.channels else f"{quantity.name}, {CHANNEL_NAMES[channel]}"
+    units = "km-1 sr-1" if quantity.scale.label.endswith(style.UNITS) else "1"
+    cells.attrs = {"long_name": name, "units": units}
+    return xr.Dataset({key.replace("-", "_"): cells})
+
+
+def _values(
+    mean: Callable[[xr.DataArray, float], np.ndarray],
+    profiles: xr.Dataset,
+    shots: xr.Dataset | None,
+    key: str,
+    channel: str,
+    noise_model: str,
+) -> np.ndarray:
     quantity = QUANTITIES[key]
     require_channels(profiles, *quantity.channels or [channel])
     own = profiles.sel(channel=["532" if quantity.channels else channel])
 
     def measured(name: str) -> np.ndarray:
         if shots is None:
-            return window.mean(profiles.backscatter.sel(channel=name), FRAME_SECONDS)
-        return window.mean(shots.backscatter.sel(channel=name), SHOT_SECONDS)
+            return mean(profiles.backscatter.sel(channel=name), FRAME_SECONDS)
+        return mean(shots.backscatter.sel(channel=name), SHOT_SECONDS)
 
     def modelled(field: xr.DataArray, gain: float | np.ndarray = 1) -> np.ndarray:
         if shots is None:
-            return window.mean(field[0], FRAME_SECONDS)
-        return window.mean(_on_shots(field[0], shots) * gain, SHOT_SECONDS)
+            return mean(field[0], FRAME_SECONDS)
+        return mean(_on_shots(field[0], shots) * gain, SHOT_SECONDS)
 
     with np.errstate(all="ignore"):
         if quantity.channels:
@@ -102,10 +132,7 @@ def quantity_image(
             pixels = measured(channel) - modelled(own.molecular)
             if key == "significance":
                 pixels /= modelled(local_sigma(own, own, noise_model))
-    scale = quantity.scale
-    if nasa_colours and scale.label.endswith(style.UNITS):
-        scale = style.browse_scale(scale.label)
-    return window.image(pixels, scale)
+    return pixels
 
 
 def _on_shots(field: xr.DataArray, shots: xr.Dataset) -> xr.DataArray:
