@@ -5,14 +5,13 @@ from functools import lru_cache
 from html import escape
 from typing import Any
 
-import panel as pn
 from caliop import Thresholds
 from caliop.detection.stops import BOUND_STOPS, K_STOPS
 from caliop.detection.thresholds import PRESETS
 from caliop_app import controls
 from caliop_app.plots.style import UNITS
 from caliop_app.state import State
-from caliop_app.toolkit import Viewable, components, pmui
+from caliop_app.toolkit import Viewable, components, pmui, pn
 
 _KEYS = ["thresholds", "channel", "granule", "period"]
 _UNSAVED = " "  # No preset has this name.
