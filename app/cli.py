@@ -95,8 +95,16 @@ def _what_to_show(options: argparse.Namespace) -> tuple["caliop.Workspace", str 
 
 
 def _ingest(options: argparse.Namespace) -> int:
-    report = _ingest_and_tell(_own_workspace(_workspace_folder(options)), options)
-    return 1 if report.failed else 0
+    settings = options.layer_settings and caliop.LayerSettings.from_toml(options.layer_settings)
+    workspace = _own_workspace(_workspace_folder(options))
+    report = _ingest_and_tell(workspace, options)
+    if not (options.layers or settings):
+        return 1 if report.failed else 0
+    granules = workspace.granules()
+    given = granules.path.isin(report.added + report.skipped) & (granules["product"] == "L1")
+    layers = workspace.own_layers.store(granules.index[given], settings, options.jobs, True)
+    print("Layers:", end=" ")
+    return 1 if _tell(layers).failed or report.failed else 0
 
 
 def _fetch(options: argparse.Namespace) -> int:
@@ -231,6 +239,8 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("ingest", _ingest, "add granules to the workspace")
     add("paths", nargs="+", **paths)
+    add("--layers", action="store_true", help="also find and keep our own layers of Level 1B")
+    add("--layer-settings", metavar="FILE", help="the same, with the settings in this TOML file")
     add("--jobs", **jobs)
 
     add = command("plot", _plot, "draw a page's figure, without a browser")
@@ -238,7 +248,7 @@ def _parser() -> argparse.ArgumentParser:
     exporting.add_size_options(add, _whole_number(20, 2400))
 
     add = command("export", _export, "write numbers or a review, without a browser")
-    products = "profiles, noise, alpha, mask, occurrence, a page, `review NAME`"
+    products = "profiles, noise, alpha, mask, own-layers, occurrence, a page, `review NAME`"
     exporting.add_options(add, "PRODUCT", products, ".nc or .csv (a review: .html or .pdf)")
 
     add = command("fetch", _fetch, "download granules from Earthdata and ingest them")

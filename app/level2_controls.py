@@ -8,13 +8,14 @@ import pandas as pd
 
 from caliop import CaliopError
 from caliop_app import controls, level2_scenes
-from caliop_app.granule_picker import scene_picker
+from caliop_app.granule_picker import granule_picker, scene_picker
+from caliop_app.own_layers_controls import finder_controls
 from caliop_app.plots.chart import Limits
 from caliop_app.plots.feature_legends import FIELDS, field_key, fields_of
 from caliop_app.plots.features import fullest_part
 from caliop_app.plots.stretch import separate_parts
 from caliop_app.state import State
-from caliop_app.toolkit import Viewable, pmui
+from caliop_app.toolkit import Viewable, pmui, pn
 
 # With the page among them, what was ingested meanwhile is offered on coming back.
 _SCENE_KEYS = ["page", "granule", "level2", "period"]
@@ -24,7 +25,6 @@ _NOTHING = "none"
 def level2_controls(state: State) -> list[Viewable]:
     parameters = state.param
     backscatter = [
-        controls.section("Backscatter"),
         controls.select(parameters.channel),
         controls.select(parameters.quantity),
         controls.buttons(parameters.colours),
@@ -36,21 +36,32 @@ def level2_controls(state: State) -> list[Viewable]:
         lambda: (level2_scenes.scenes(state), level2_scenes.shown(state)),
         lambda name: level2_scenes.show_scene(state, name),
     )
-    headings = controls.section("Scene"), controls.section("Level 2")
+    source = controls.buttons(parameters.layers_from)
+    product, field, against = _product_pickers(state)
+    own_field = controls.select(parameters.layer_field)
+    # Each group is in a column of its own, as its members also show and hide themselves.
+    groups = [*scene, _part_picker(state)], granule_picker(state), [product], [field, against]
+    scenes, granules, stored, comparing, finder = (
+        pn.Column(*group, sizing_mode="stretch_width")
+        for group in (*groups, [own_field, *finder_controls(state)])
+    )
+    folded = controls.folded("Backscatter", outlines, *backscatter)
 
     def hide_unused(*_: object) -> None:
-        name = level2_scenes.shown(state)
-        has_level1 = bool(name and level2_scenes.level1(state, name))
-        outlines.visible = has_level1 or state.workspace.granules().kind.get(name) == "layers"
+        name, is_computed = level2_scenes.shown(state), level2_scenes.is_computed(state)
+        has_level1 = is_computed or bool(name and level2_scenes.level1(state, name))
+        folded.visible = has_level1 or state.workspace.granules().kind.get(name) == "layers"
         for widget in backscatter:
             widget.visible = has_level1
-        for widget in (*headings, *scene):
-            widget.visible = bool(name)
+        source.visible = bool(name and state.granule)
+        scenes.visible = comparing.visible = bool(name) and not is_computed
+        granules.visible = finder.visible = is_computed
+        is_beside = state.layers_from == "both" and bool(level2_scenes.official(state))
+        stored.visible = scenes.visible or is_beside
 
     hide_unused()
-    state.param.watch(hide_unused, _SCENE_KEYS)
-    products = [_part_picker(state), headings[1], *_product_pickers(state)]
-    return [headings[0], *scene, *products, outlines, *backscatter]
+    state.param.watch(hide_unused, [*_SCENE_KEYS, "layers_from"])
+    return [source, controls.section("Scene"), scenes, granules, stored, comparing, finder, folded]
 
 
 def _picker(

@@ -7,7 +7,7 @@ from caliop_app.plots.features import product_name
 from caliop_app.state import State, nearest
 
 # Those that tell most of a scene come first.
-_PRODUCTS = "VFM 05kmMLay 05kmCLay 05kmALay 01kmCLay 333mMLay 333mCLay 05kmAPro 05kmCPro"
+_PRODUCTS = "VFM 05kmMLay 05kmCLay 05kmALay 01kmCLay 333mMLay 333mCLay 05kmAPro 05kmCPro 05kmOwn"
 
 
 def scenes(state: State) -> pd.DataFrame:
@@ -16,6 +16,11 @@ def scenes(state: State) -> pd.DataFrame:
     scene = (granules.start > granules.end.cummax().shift()).cumsum()
     is_shown = granules.index == shown(state)
     return granules[is_shown | ~(scene.duplicated() | scene.isin(scene[is_shown]))]
+
+
+def is_computed(state: State) -> bool:
+    """Whether the page computes the layers: on request, or for want of any Level 2."""
+    return bool(state.granule) and (state.layers_from != "stored" or not shown(state))
 
 
 def shown(state: State) -> str:

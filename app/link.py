@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl, urlencode
 
 import param
 
-from caliop import CaliopError, Thresholds
+from caliop import CaliopError, LayerSettings, Thresholds
 from caliop.detection.thresholds import PRESETS
 from caliop.instrument import CHANNELS, PERIODS
 from caliop.workspace.entries import LEVEL_2
@@ -20,7 +20,8 @@ _RULE_KEYS = {
     for field in ("k", "bound", "bound_kind")
 }
 _PREFIXES = {"thresholds": "", "versus": "versus."}
-_PLAIN_KEYS = [key for key in State.param if key not in ("name", "zoom", *_PREFIXES)]
+_PLAIN_KEYS = [k for k in State.param if k not in ("name", "zoom", "layer_settings", *_PREFIXES)]
+_LAYER_DEFAULTS = {f"layers.{k}": v for k, v in vars(LayerSettings()).items() if k != "tables"}
 
 
 def to_query(state: State, lasting: bool = False) -> str:
@@ -36,6 +37,9 @@ def to_query(state: State, lasting: bool = False) -> str:
             preset = _settings(Thresholds.preset(pairs[key]))
             own = _settings(thresholds).items()
             pairs |= {prefix + k: v for k, v in own if lasting or v != preset[k]}
+    for key, default in _LAYER_DEFAULTS.items():
+        if (value := getattr(state.layer_settings, key.removeprefix("layers."))) != default:
+            pairs[key] = value
     pairs |= {f"zoom.{link}": limits for link, limits in state.zoom.items()}
     return urlencode({key: _text(value) for key, value in pairs.items()}, safe=",:")
 
@@ -58,6 +62,10 @@ def _apply(state: State, key: str, text: str) -> None:
         setattr(state, key, Thresholds.preset(text))
     elif key.startswith("zoom."):
         state.zoom = state.zoom | {key.removeprefix("zoom."): _limits(text)}
+    elif key in _LAYER_DEFAULTS:
+        kind = param.Boolean() if isinstance(_LAYER_DEFAULTS[key], bool) else param.Number()
+        change = {key.removeprefix("layers."): _value(kind, text)}
+        state.layer_settings = state.layer_settings.replace(**change)
     elif key in _PLAIN_KEYS and _exists(state, key, text):
         setattr(state, key, _value(State.param[key], text))
     elif key.startswith("versus.") and state.versus:

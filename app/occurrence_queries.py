@@ -11,6 +11,8 @@ from caliop_app.plots.chart import Figure, Notice, Panel
 from caliop_app.plots.style import months_text
 from caliop_app.state import State
 
+_OWN_LEVEL_2 = "“Level 2” here is our own layers, not NASA's product."
+
 
 def selection(state: State) -> dict[str, Any]:
     return {"version": state.version, "anomaly": state.anomaly, "wait": False}
@@ -56,11 +58,12 @@ class Assembly:
         return months_text(xr.Dataset(attrs=ends))
 
     def figure(self, title: str, mosaic: list[list[str]], **layout: Any) -> Figure:
+        is_own = self.state.level2_from == "own"
         return Figure(
             title,
             self.panels,
             mosaic,
-            notes=self.notes,
+            notes=[_OWN_LEVEL_2] * is_own + self.notes,
             data=self.data,
             simulated=self.state.simulated(),
             jobs=self.jobs,

@@ -25,7 +25,7 @@ def solved(state: State, goal: str, rate: float, progress: Progress | None = Non
     slot, months = (state.thresholds, state.channel, tuned_period(state)), (state.first, state.last)
     options = {"altitude": state.altitudes, "wait": True, "progress": progress}
     if goal == "level2":
-        return state.workspace.official.solve_k(*slot, *months, **level2_options(state) | options)
+        return state.reference().solve_k(*slot, *months, **level2_options(state) | options)
     options |= {"estimate": goal}
     return state.workspace.detections.solve_k(*slot, rate, *months, **selection(state) | options)
 

@@ -6,9 +6,10 @@ import pandas as pd
 import param
 import xarray as xr
 
-from caliop import CaliopError, Thresholds, Workspace
+from caliop import CaliopError, LayerSettings, Thresholds, Workspace
 from caliop.instrument import CHANNEL_NAMES
 from caliop.workspace.entries import LEVEL_1, LEVEL_2
+from caliop.workspace.official import Official
 from caliop.workspace.statistics import Statistics
 from caliop_app.plots.feature_legends import FIELDS
 from caliop_app.plots.quantities import QUANTITIES
@@ -61,6 +62,15 @@ class State(param.Parameterized):
     outlines = param.Boolean(True, label="Outline the layers")
     official = param.Boolean(False, label="Outline Level 2's features")
 
+    layers_from = choice({"stored": "Stored", "here": "Computed here", "both": "Both"}, "Layers")
+    level2_from = choice({"nasa": "NASA", "own": "Our own layers"}, "Level 2 from")
+    layer_settings = param.ClassSelector(class_=LayerSettings, default=LayerSettings())
+    layer_tables = choice(
+        {"default": "Default", "fitted": "Fitted to NASA's layers"}, "Cloud–aerosol tables"
+    )
+    clicked_altitude = param.Number(None, doc="With `profile`, the clicked layer, in km.")
+    calibration_check = param.Boolean(True, label="Molecular and cirrus check")
+
     record = choice({"whole": "Whole record", "months": "Chosen months"}, "Months")
     latitudes = param.Range((-10, 10), bounds=(-90, 90))
     anomaly = param.Boolean(False, label="Include the Anomaly")
@@ -94,7 +104,7 @@ class State(param.Parameterized):
     flight = param.String()
     flights = choice({"all": "All flights", "one": "One flight"}, "Flights")
     overpass = param.Integer(1, bounds=(1, 99), label="Overpass of the flight")
-    satellite = choice({"nasa": "NASA Level 2", "own": "Our mask"}, "Cloud from")
+    satellite = choice({"nasa": "NASA", "layers": "Our layers", "own": "Our mask"}, "Cloud from")
     scale = choice({"1": "1 km", "5": "5 km", "5-20-80": "5–20–80 km"}, "Scale", default="5")
     cloud_altitudes = param.Range((8, 18), bounds=(0, 20), label="Altitudes scored, km")
     only_observed = param.Boolean(False, label="Leave out hidden cells")
@@ -163,6 +173,16 @@ class State(param.Parameterized):
                 "This page needs a Level 1B granule. Add one with: caliop ingest PATH"
             )
         return self.workspace.profiles(self.granule)
+
+    def reference(self) -> Official:
+        """The Level 2 that thresholds are scored against."""
+        workspace = self.workspace
+        return workspace.own_layers.reference if self.level2_from == "own" else workspace.official
+
+    def chosen_layer_settings(self) -> LayerSettings:
+        if self.layer_tables == "fitted":
+            return self.layer_settings.replace(tables=self.workspace.own_layers.fitted_tables())
+        return self.layer_settings
 
     def statistics(self) -> Statistics:
         if not self.version:

@@ -112,7 +112,7 @@ class Tuning(Assembly):
 
     def _level2_curtain(self) -> Panels:
         state, (stretch, profiles, title) = self.state, self._scene()
-        official = state.workspace.official.features(profiles, max_averaging=state.averaging)
+        official = state.reference().features(profiles, max_averaging=state.averaging)
         if not official.observed.any():
             raise CaliopError("The workspace has no Level 2 of this granule.")
         mask = curtain.feature_mask(profiles, state.thresholds)
@@ -122,10 +122,8 @@ class Tuning(Assembly):
 
     def _against_level2(self) -> Panels:
         state, options = self.state, level2_options(self.state)
-        table = state.workspace.official.compare(*self._slot, **options)
-        curves = state.workspace.official.against_k(
-            *self._slot, altitude=state.altitudes, **options
-        )
+        table = state.reference().compare(*self._slot, **options)
+        curves = state.reference().against_k(*self._slot, altitude=state.altitudes, **options)
         if curves.agreement.isnull().all():
             raise CaliopError(
                 f"No {CHANNEL_NAMES[state.channel]} profile by {self._period} has Level 2 in "

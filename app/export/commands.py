@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import parse_qsl, urlencode
 
-from caliop import CaliopError, Thresholds, Workspace
+from caliop import CaliopError, LayerSettings, Thresholds, Workspace
 from caliop.errors import cause_of
 from caliop.workspace import admission, database
 from caliop.workspace.entries import LEVEL_1, LEVEL_2
@@ -68,6 +68,7 @@ def _run(
 ) -> int:
     keys, paths = _keys_and_paths(options, product)
     thresholds = Thresholds.from_toml(options.thresholds) if options.thresholds else None
+    layers = options.layer_settings and LayerSettings.from_toml(options.layer_settings)
     per_granule = product.per_granule if product else PAGES[keys["page"]].group == "Scene"
     is_batch = _EACH in options.output
     if is_batch and not per_granule:
@@ -85,7 +86,7 @@ def _run(
             output = options.output.replace(_EACH, re.sub(r'[<>:"/\\|?*]', "_", name))
             try:
                 _spare(output, originals, workspace)
-                state, problems = _state(workspace, view, options.set, thresholds)
+                state, problems = _state(workspace, view, options.set, thresholds, layers)
                 for problem in problems:
                     complain(problem)
                 exhibit = product.exhibit(options.what, state) if product else Exhibit.of(state)
@@ -151,11 +152,13 @@ def _state(
     keys: dict[str, str],
     settings: list[tuple[str, str]],
     thresholds: Thresholds | None,
+    layers: LayerSettings | None,
 ) -> tuple[State, list[str]]:
-    """`--set` comes before `--thresholds`, and that before the link."""
+    """`--set` comes before a file of settings, and that before the link."""
     state = State(workspace)
     problems = follow(urlencode(keys), state)
     state.thresholds = thresholds or state.thresholds
+    state.layer_settings = layers or state.layer_settings
     for key, value in settings:
         if from_query(urlencode({key: value}), state):
             raise CaliopError(f"--set {key[:40]}={value[:80]}: no such key, or not a value of it")

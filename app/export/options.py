@@ -16,6 +16,7 @@ def add_options(add: Callable, what: str, examples: str, suffixes: str) -> None:
     setting = "a key of a link, such as channel=1064 or zoom.altitude=8,20; may be repeated"
     add("--set", action="append", default=[], type=_setting, metavar="KEY=VALUE", help=setting)
     add("--thresholds", metavar="FILE", help="use the thresholds in this TOML file")
+    add("--layer-settings", metavar="FILE", help="find layers with the settings in this TOML file")
 
 
 def add_size_options(add: Callable, dpi: Callable[[str], int]) -> None:

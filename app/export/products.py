@@ -35,6 +35,11 @@ def _mask(state: State) -> xr.Dataset:
     return xr.Dataset(mask, attrs=profiles.attrs)
 
 
+def _own_layers(state: State) -> xr.Dataset:
+    state.profiles()  # says what is needed if there is no granule
+    return state.workspace.own_layers.find(state.granule, state.chosen_layer_settings())
+
+
 def _occurrence(state: State) -> xr.Dataset:
     state.statistics()  # says what is needed if there is no granule
     return state.workspace.occurrence(
@@ -47,5 +52,6 @@ PRODUCTS = {
     "noise": Product("Noise above 19 km", lambda s: s.profiles()[_NOISE]),
     "alpha": Product("Clear-air scaling factor α", lambda s: s.profiles()[["alpha", "rejection"]]),
     "mask": Product("Feature mask at 5 km", _mask),
+    "own-layers": Product("Layers computed by caliop; not a NASA product", _own_layers),
     "occurrence": Product("Occurrence by latitude and altitude", _occurrence, per_granule=False),
 }

@@ -8,9 +8,12 @@ from caliop import CaliopError
 from caliop.instrument import PERIODS
 from caliop.noise.record import join_versions
 from caliop.noise.steps import find_steps
+from caliop.workspace.jobs import Pending
 from caliop_app import controls, statistics_controls
+from caliop_app.own_layers_controls import calibration_range
 from caliop_app.pages.page import Page
 from caliop_app.plots.calibration import calibration_figure
+from caliop_app.plots.calibration_check import with_check
 from caliop_app.plots.chart import Figure
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable
@@ -31,6 +34,10 @@ class CalibrationPage(Page):
         five standard errors, in the bands taken together and apart from any steady drift.
         Versions of one release, such as 3.01 and 3.02, are joined, and each change is marked.
 
+        The **check** in the last row repeats NASA's own method on the chosen version: the night
+        signal over the molecular model high in the stratosphere, and 1064 nm over 532 nm in dense
+        cirrus, which scatters both alike (Winker et al. 2009, section 4b). Both should be 1.
+
         Source: Wu et al. (2011), *Atmos. Chem. Phys.* 11, section 2, Fig. 2. The search for steps
         is our own.
     """
@@ -41,6 +48,11 @@ class CalibrationPage(Page):
             controls.version(self.state),
             *statistics_controls.record(self.state),
             controls.buttons(self.state.param.period),
+            controls.section("Calibration check"),
+            controls.switch(self.state.param.calibration_check),
+            controls.only_if(
+                self.state.param.calibration_check, True, calibration_range(self.state)
+            ),
         ]
 
     @staticmethod
@@ -54,7 +66,19 @@ class CalibrationPage(Page):
             )
         periods = PERIODS if state.period == "both" else [state.period]
         figure = calibration_figure(record, find_steps(record), periods, state.zoom)
-        return replace(figure, simulated=state.simulated())
+        figure = replace(figure, simulated=state.simulated())
+        return _checked(figure, state) if state.calibration_check else figure
+
+
+def _checked(figure: Figure, state: State) -> Figure:
+    settings, (first, last) = state.layer_settings, state.record_months()
+    try:
+        check = state.workspace.own_layers.calibration(
+            first, last, settings, version=state.version, wait=False
+        )
+    except Pending as pending:
+        return replace(with_check(figure, None, settings), jobs=[pending.job])
+    return with_check(figure, check, settings)
 
 
 def _record(state: State) -> xr.Dataset:

@@ -8,7 +8,8 @@ import xarray as xr
 from caliop import CaliopError
 from caliop_app import level2_scenes
 from caliop_app.level2_controls import level2_controls
-from caliop_app.pages.curtain import backscatter_marks, backscatter_numbers
+from caliop_app.own_layers_figure import own_layers_figure
+from caliop_app.pages.curtain import backscatter_numbers, backscatter_of
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Chart, Figure
 from caliop_app.plots.feature_legends import FIELDS, Field, field_key
@@ -22,8 +23,8 @@ from caliop_app.toolkit import Viewable
 class LayersPage(Page):
     key, title, group = "layers", "Layers", "Scene"
     sentence = (
-        "The clouds and aerosols of Level 2, under the backscatter of the same shots. "
-        "In a layer product, hover for a layer's properties."
+        "Clouds and aerosols, from NASA's Level 2 or computed here, under the backscatter. "
+        "Hover for a layer's properties; click a computed one for its reasons."
     )
     method = """
         NASA's **Level 2** looks for features at horizontal averagings from 333 m to 80 km and
@@ -38,18 +39,30 @@ class LayersPage(Page):
         **Compare with** sets another version or product of the scene beside it. The difference is
         taken pixel by pixel, over the features that the shown property describes.
 
-        Source: the CALIPSO Lidar Level 2 data products, NASA Langley ASDC.
+        **Computed here** is not NASA's product. The visible stretch of Level 1B is searched in
+        single shots and at 1, 5, 20 and 80 km for signal over a threshold that follows the noise
+        and the attenuation. Layers are then classified and their extinction retrieved, from the top
+        down. **Both** scores them against the stored product on the 5 km cells that both observe.
+
+        Sources: the CALIPSO Lidar Level 2 data products, NASA Langley ASDC; Winker et al. (2009),
+        *J. Atmos. Oceanic Technol.* 26. The thresholds and the cloud–aerosol tables are our own.
     """
 
     def controls(self) -> list[Viewable]:
         return level2_controls(self.state)
 
+    def clicked(self, panel: str, x: float, y: float) -> None:
+        if level2_scenes.is_computed(self.state) and panel != "extinction":
+            self.state.param.update(profile=round(x, 2), clicked_altitude=round(y, 2))
+
     @staticmethod
     def figure(state: State) -> Figure:
+        if level2_scenes.is_computed(state):
+            return own_layers_figure(state)
         name = level2_scenes.shown(state)
         if not name:
             raise CaliopError(
-                "This page needs Level 2: a feature mask, layers or profiles. "
+                "This page needs Level 2, or Level 1B to compute layers from. "
                 "Add some with: caliop ingest PATH"
             )
         product, level1 = state.workspace.product(name), level2_scenes.level1(state, name)
@@ -107,16 +120,7 @@ def _chart(stretch: Stretch, features: Features, field: Field, state: State) -> 
 
 
 def _on_level1(state: State, granule: str) -> State:
-    state = state.snapshot()
-    state.granule = granule
-    if granule and state.channel not in (channels := state.profiles().channel):
-        state.channel = channels.values[0]
-    return state
-
-
-def _backscatter(state: State, stretch: Stretch, features: Features, notes: list[str]) -> Chart:
-    profiles = stretch.window.crop(state.profiles())
-    marks, title = backscatter_marks(state, stretch.window, profiles, notes)
+    marks, title = backscatter_of(state, granule, stretch.window, notes)
     if state.outlines:
         marks.append(features.outline("#000000" if state.colours == "nasa" else "#ffffff"))
         title += ". Outlined: Level 2"

@@ -11,6 +11,7 @@ from caliop.noise.maps import CELL_DEGREES
 from caliop.workspace.jobs import Pending
 from caliop_app import controls, statistics_controls, threshold_controls
 from caliop_app.occurrence_queries import Assembly, anomaly_note, level2_options, selection
+from caliop_app.own_layers_controls import level2_source
 from caliop_app.pages.page import Page
 from caliop_app.plots import zonal
 from caliop_app.plots.chart import Figure
@@ -63,6 +64,7 @@ class OccurrencePage(Page):
                 band,
             ),
             anomaly,
+            level2_source(state),
             controls.select(state.param.averaging),
             controls.section("Threshold"),
             threshold_controls.preset(state),
@@ -87,7 +89,7 @@ def _zonal_means(parts: Assembly) -> Figure:
     sources = {c: cells.sel(channel=c) for c in CHANNELS if cells.observed.sel(channel=c).any()}
     if not sources:
         raise CaliopError("These months have no profiles outside the South Atlantic Anomaly.")
-    official = _level2(parts, state.workspace.official.occurrence, *months)
+    official = _level2(parts, state.reference().occurrence, *months)
     is_share = state.zonal_field == "occurrence"
     if official and (is_share or official.mean_backscatter.notnull().any()):
         sources[LEVEL_2] = parts.data["level2"] = zonal.in_cells(official, degrees)
@@ -117,7 +119,7 @@ def _series(parts: Assembly) -> Figure:
     place = f"{heights if state.depth else f'{state.altitude:g}'} km, {band_text(state.band)}"
     if not found.observed.any():
         raise CaliopError(f"These months have no profiles at {place}. Choose other latitudes.")
-    official = _level2(parts, state.workspace.official.monthly, *months, **where)
+    official = _level2(parts, state.reference().monthly, *months, **where)
     parts.data |= {"monthly": found} | ({"level2": official} if official else {})
     parts.panels |= series_panels(found, official)
     parts.notes.insert(0, f"A cross is a month with fewer than {zonal.FEWEST_PROFILES} profiles.")

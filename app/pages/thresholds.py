@@ -12,6 +12,7 @@ from caliop.instrument import CHANNEL_NAMES, CHANNELS, PERIODS
 from caliop_app import controls, statistics_controls, threshold_controls
 from caliop_app.components import RuleGrid
 from caliop_app.granule_picker import granule_picker
+from caliop_app.own_layers_controls import level2_source
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.price import nearest_stop
@@ -54,7 +55,7 @@ class ThresholdsPage(Page):
         only_in = partial(controls.only_if, state.param.tuning)
         return [
             controls.buttons(state.param.tuning),
-            only_in("level2", controls.select(state.param.averaging)),
+            only_in("level2", level2_source(state), controls.select(state.param.averaging)),
             only_in(
                 "versus", threshold_controls.preset(state, "versus", "B"), self._pair_buttons()
             ),

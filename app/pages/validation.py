@@ -177,7 +177,12 @@ def _legs(state: State, notes: list[str]) -> list[Coincidence]:
 
 def _side(state: State) -> dict[str, Any]:
     thresholds = state.thresholds if state.satellite == "own" else None
-    return {"thresholds": thresholds, "channel": state.channel, "version": state.version or None}
+    return {
+        "thresholds": thresholds,
+        "channel": state.channel,
+        "version": state.version or None,
+        "own_layers": state.satellite == "layers",
+    }
 
 
 def _scale(state: State, found: xr.Dataset) -> str:
@@ -193,7 +198,9 @@ def _title(state: State, legs: list[Coincidence], found: xr.Dataset) -> str:
     side = (
         f"Level 2 ({', '.join('version unknown' if v == 'unknown' else f'V{v}' for v in versions)})"
     )
-    if state.satellite == "own":
+    if state.satellite == "layers":
+        side = "our own layers"
+    elif state.satellite == "own":
         side = f"our mask ({CHANNEL_NAMES[state.channel]})"
     return f"CPL and {side}, {when}"
 

@@ -48,7 +48,7 @@ class Features:
         is_number = isinstance(field.colours, Scale)
         if field.variable == "feature_type":
             return self.types
-        if self._has_layers:
+        if "layer" in self.product[field.variable].dims:
             return np.where(
                 self._slots < 0, np.nan if is_number else 0, self._of_layers(field.variable)
             )
@@ -183,5 +183,5 @@ def product_name(product: str, version: str) -> str:
     matter = {"C": "cloud", "A": "aerosol", "M": "merged"}.get(product[4:5])
     form = {"Lay": "layers", "Pro": "profiles"}.get(product[5:])
     name = f"{resolution} {matter} {form}" if resolution and matter and form else product
-    name = "Feature mask" if product == "VFM" else name
+    name = {"VFM": "Feature mask", "05kmOwn": "Our own layers"}.get(product, name)
     return name if version == "unknown" else f"{name}, V{version}"

@@ -9,6 +9,7 @@ from caliop.detection.regrid import regrid
 from caliop.instrument import BACKSCATTER_UNITS, FRAME_SECONDS
 from caliop.io.flags import AVERAGING_KM, is_feature
 
+Products = tuple[tuple[str, ...], ...]
 # Each holds both cloud and aerosol. A profile is taken from the first that covers it.
 PRODUCTS = (("05kmMLay",), ("05kmCLay", "05kmALay"), ("VFM",), ("05kmAPro",), ("05kmCPro",))
 _DIMS = ("profile", "altitude")

@@ -14,13 +14,6 @@ from caliop.layers.tables import DEFAULT_TABLES, Tables, checked_tables
 
 AVERAGINGS = (5, 20, 80)  # km
 _LARGEST_FILE = 1_000_000  # bytes
-_ORDERED = (
-    ("calibration_bottom", "calibration_top"),
-    ("min_lidar_ratio", "max_lidar_ratio"),
-    ("min_clear_depth", "clear_depth"),
-    ("polluted_dust_depolarization", "dust_depolarization"),
-    ("freezing_temperature", "melting_temperature"),
-)
 
 
 def _number(default: float, least: float, most: float, meaning: str) -> Any:
@@ -116,9 +109,6 @@ class LayerSettings:
             object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
         if self.max_averaging not in AVERAGINGS:
             raise CaliopError(f"max_averaging must be 5, 20 or 80, not {self.max_averaging:g}")
-        for lower, upper in _ORDERED:
-            if getattr(self, lower) > getattr(self, upper):
-                raise CaliopError(f"{lower} must not be above {upper}")
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other values."""

@@ -10,6 +10,7 @@ import xarray as xr
 
 from caliop.detection.thresholds import Thresholds
 from caliop.errors import CaliopError
+from caliop.layers.find import PRODUCTS as OWN_PRODUCTS
 from caliop.studies import matching
 from caliop.studies.agreement import CIRRUS, agreement
 from caliop.studies.coincidences import Coincidence, find_coincidences
@@ -36,10 +37,14 @@ SCALES = {
     "5-20-80": Scale(15, 80, _AT_5_KM),
 }
 OWN_SCALE = "5"
+_OWN_LAYERS = (OWN_PRODUCTS[15],)
 
 
 class Validation:
-    """`Workspace.validation`. The satellite's side is NASA's, or with `thresholds` our own mask."""
+    """`Workspace.validation`. The satellite's side is NASA's.
+
+    With `thresholds` it is our own mask, and with `own_layers` the stored layers of our own.
+    """
 
     def __init__(self, workspace: "Workspace") -> None:
         self._workspace = workspace
@@ -88,11 +93,12 @@ class Validation:
         thresholds: Thresholds | None = None,
         channel: str = "532",
         version: str | None = None,
+        own_layers: bool = False,
     ) -> xr.Dataset:
         """Both lidars' cloud on the satellite's profiles and 30 m levels, as from `matched`."""
-        if scale not in (known := [OWN_SCALE] if thresholds else list(SCALES)):
+        if scale not in (known := _scales(thresholds, own_layers)):
             raise CaliopError(f"the scale must be one of {', '.join(known)} km, not {scale!r}")
-        products = ("L1",) if thresholds else SCALES[scale].products
+        products = ("L1",) if thresholds else _OWN_LAYERS if own_layers else SCALES[scale].products
         if not (name := self.source(coincidence, products, version)):
             raise CaliopError(
                 f"{coincidence.flight}: the comparison at {scale} km needs "
@@ -120,6 +126,7 @@ class Validation:
         thresholds: Thresholds | None = None,
         channel: str = "532",
         version: str | None = None,
+        own_layers: bool = False,
     ) -> xr.Dataset:
         """`agreement` over all these legs, for each `scale` that any of them has a product for.
 
@@ -127,7 +134,12 @@ class Validation:
         """
         if not coincidences:
             raise CaliopError("the statistics need at least one coincidence")
-        side = {"thresholds": thresholds, "channel": channel, "version": version}
+        side = {
+            "thresholds": thresholds,
+            "channel": channel,
+            "version": version,
+            "own_layers": own_layers,
+        }
         found = self._statistics(tuple(coincidences), tuple(altitude), only_observed, **side)
         return found.copy(deep=True)
 
@@ -139,7 +151,7 @@ class Validation:
         **side: Any,
     ) -> xr.Dataset:
         results, sources, left_out = {}, set(), []
-        for scale in [OWN_SCALE] if side["thresholds"] else SCALES:
+        for scale in _scales(side["thresholds"], side["own_layers"]):
             matches = []
             for one in coincidences:
                 try:
@@ -193,3 +205,9 @@ class Validation:
         grid = self._cpl(coincidence, name, SCALES[scale].shots)
         product = self._workspace.product(name)
         return matching.official_cloud(product, grid, SCALES[scale].max_averaging)
+
+
+def _scales(thresholds: Thresholds | None, own_layers: bool) -> list[str]:
+    if thresholds:
+        return [OWN_SCALE]
+    return [name for name, scale in SCALES.items() if scale.shots == 15 or not own_layers]

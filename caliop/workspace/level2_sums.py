@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from caliop.detection.official import PRODUCTS, official_features
+from caliop.detection.official import Products, official_features
 from caliop.detection.tally import BANDS, Tally, part_of
 from caliop.instrument import PERIODS
 from caliop.noise import cells
@@ -40,7 +40,10 @@ class Granule(NamedTuple):
 class Reference:
     """The Level 2 granules at one moment. A change of them makes a new one."""
 
-    def __init__(self, folder: Path, granules: tuple[Granule, ...], max_averaging: float) -> None:
+    def __init__(
+        self, folder: Path, products: Products, granules: tuple[Granule, ...], max_averaging: float
+    ) -> None:
+        self._products = products
         self._folder, self._granules, self._max_averaging = folder, granules, max_averaging
         self._latest = threading.local()
 
@@ -64,7 +67,7 @@ class Reference:
         near = self._between(int(times.min()), int(times.max()))
         near = [g for g in near if g.simulated == bool(profiles.attrs.get("simulated"))]
         for version in sorted({g.version for g in near}, key=lambda v: (_apart(own, v), v)):
-            for names in PRODUCTS:
+            for names in self._products:
                 held = [[g for g in near if (g.product, g.version) == (n, version)] for n in names]
                 if all(held):
                     yield [[read_profiles(self._folder / g.file, _READ) for g in of] for of in held]

@@ -11,7 +11,7 @@ import xarray as xr
 
 from caliop.detection import occurrence
 from caliop.detection.occurrence import ALTITUDE, LATITUDE, bands_between, level_weights
-from caliop.detection.official import PRODUCTS
+from caliop.detection.official import PRODUCTS, Products
 from caliop.detection.scores import COUNTS, with_scores
 from caliop.detection.stops import K_STOPS, fine_steps
 from caliop.detection.tally import Tally
@@ -25,7 +25,6 @@ from caliop.workspace.level2_sums import Granule, Reference, Scored, Zonal
 from caliop.workspace.remembered import Months, Sum
 
 _GLOBE = (-90, 90)
-_NAMES = tuple(chain(*PRODUCTS))
 _NEEDED = "05kmMLay, 05kmCLay with 05kmALay, the VFM or a 5 km profile product"
 
 
@@ -36,7 +35,14 @@ class Official:
     coarser horizontal averaging than `max_averaging` km count as clear air.
     """
 
-    def __init__(self, catalog: Catalog, detections: Detections) -> None:
+    def __init__(
+        self,
+        catalog: Catalog,
+        detections: Detections,
+        products: Products = PRODUCTS,
+        needed: str = _NEEDED,
+    ) -> None:
+        self._products, self._needed = products, needed
         self._catalog, self._detections = catalog, detections
         self._totals = detections._remembered.totals
         # By content, so that a write which leaves Level 2 alone restarts no job.
@@ -180,9 +186,9 @@ class Official:
         months = self._detections._statistics._months(first, last, options.get("version"))
         ends = months[0].month, months[-1].month
         held = {granule.product for granule in sums[0].reference.within(*ends)}
-        if not any(held.issuperset(names) for names in PRODUCTS):
+        if not any(held.issuperset(names) for names in self._products):
             span = " to ".join(dict.fromkeys(ends))
-            raise CaliopError(f"There is no Level 2 for {span}. It takes {_NEEDED}.")
+            raise CaliopError(f"There is no Level 2 for {span}. It takes {self._needed}.")
         asked: Sequence[Sum] = sums
         return self._detections._ask(asked, combine, first, last, **options)
 
@@ -198,10 +204,11 @@ class Official:
         return self._reference_at(self._catalog.database.revision, float(max_averaging))
 
     def _look_up(self, max_averaging: float) -> Reference:
-        query = f"SELECT {', '.join(Granule._fields)} FROM granules WHERE product IN {_NAMES}"
+        names = ", ".join(map(repr, chain(*self._products)))
+        query = f"SELECT {', '.join(Granule._fields)} FROM granules WHERE product IN ({names})"
         rows = self._catalog.database.rows(f"{query} ORDER BY id")
         granules = tuple(Granule(*row) for row in rows)
-        return self._reference_of(self._catalog.folder, granules, max_averaging)
+        return self._reference_of(self._catalog.folder, self._products, granules, max_averaging)
 
 
 _ZONAL = ("observed", "detected", "measured", "feature_sum")

@@ -19,6 +19,7 @@ from caliop.workspace.entries import LEVEL_1, Entry, Stamp, kind_of
 from caliop.workspace.files import read_profiles
 from caliop.workspace.ingest import Report, ingest_files, remove_granule
 from caliop.workspace.official import Official
+from caliop.workspace.own_layers import OwnLayers
 from caliop.workspace.pairing import partners
 from caliop.workspace.paths import Paths, absolute
 from caliop.workspace.presets import Presets
@@ -45,6 +46,7 @@ class Workspace:
         self.statistics = Statistics(self.folder, self._catalog)
         self.detections = Detections(self._catalog, self.statistics)
         self.official = Official(self._catalog, self.detections)
+        self.own_layers = OwnLayers(self)
         self.presets = Presets(self._catalog)
         self.validation = Validation(self)
         self.reviews = Reviews(self._catalog.database)

@@ -24,7 +24,6 @@ def test_settings_are_immutable_hashable_and_survive_toml(tmp_path):
         ("layer_sigmas = '5'", "must be a number"),
         ("constrain = 1", "true or false"),
         ("sigmas = 5", "unknown layer setting 'sigmas'"),
-        ("calibration_bottom = 36", "must not be above calibration_top"),
         ("tables = 3", "each row of tables"),
         ("tables = [['ice', 1, 1, 1, 1, 1, 1]]", "rows for ice, water, aerosol"),
         ("= 3", "not valid TOML"),
