@@ -14,6 +14,7 @@ from caliop_app.hosting.access import Access
 from caliop_app.visitor import Visitor
 
 _EVERYWHERE = ("", "0.0.0.0", "::")
+_APOLOGY = "The dashboard could not be opened. The server's log has the cause."
 
 
 def check_port(address: str, port: int) -> int:
@@ -65,8 +66,12 @@ def serve(
     def visit() -> pn.viewable.Viewable:
         document = pn.state.curdoc
         assert document and pn.state.session_args is not None
-        state = start(access.visitor(pn.state.user))
-        return Shell(state, urlencode(pn.state.session_args, doseq=True), document).layout
+        try:
+            state = start(access.visitor(pn.state.user))
+            return Shell(state, urlencode(pn.state.session_args, doseq=True), document).layout
+        except Exception:
+            logging.exception("Could not open the dashboard")
+            return pn.pane.HTML(_APOLOGY, styles={"font-size": "16px"}, margin=40)
 
     logging.basicConfig(format="%(levelname)s: %(message)s")
     logging.getLogger("asyncio").addFilter(_is_not_a_closed_tab)
