@@ -63,6 +63,15 @@ def level1(state: State, name: str) -> str:
     return state.granule if state.granule in names else next(iter(names), "")
 
 
+def on_level1(state: State, granule: str) -> State:
+    """A copy on this granule, and on one of its channels."""
+    state = state.snapshot()
+    state.granule = granule
+    if granule and state.channel not in (channels := state.profiles().channel):
+        state.channel = channels.values[0]
+    return state
+
+
 def show_scene(state: State, name: str) -> None:
     """Go to a granule's scene, keeping to the products that are shown where it has them."""
     granules, held, before = state.workspace.granules(), products(state, name), shown(state)

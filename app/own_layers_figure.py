@@ -7,7 +7,7 @@ import xarray as xr
 
 from caliop.workspace.own_layers import PRODUCT
 from caliop_app import level2_scenes
-from caliop_app.pages.curtain import backscatter_of
+from caliop_app.pages.curtain import backscatter_marks
 from caliop_app.plots.chart import Chart, Figure, Mark, Notice, Panel, Points, Rules
 from caliop_app.plots.feature_legends import FIELDS, Field
 from caliop_app.plots.features import Features, product_name
@@ -21,6 +21,7 @@ _CLICK_REACH = 0.03  # of the altitudes shown: a layer can be thinner than a pix
 
 
 def own_layers_figure(state: State) -> Figure:
+    state = level2_scenes.on_level1(state, state.granule)
     whole, settings = state.profiles(), state.chosen_layer_settings()
     stretch = Stretch(whole, state.zoom)
     stretch.window = window = replace(stretch.window, width=800, height=300)
@@ -37,7 +38,7 @@ def own_layers_figure(state: State) -> Figure:
     if settings.calibrate:
         used = settings.from_text(found.settings)
         notes.append(f"Divided by {used.factor_532:.3f} at 532 nm, {used.factor_1064:.3f} at 1064.")
-    marks, title = backscatter_of(state, state.granule, window, notes)
+    marks, title = backscatter_marks(state, window, profiles, notes)
     if state.outlines:
         marks.append(own.outline("#000000" if state.colours == "nasa" else "#ffffff"))
         title += ". Outlined: computed here"

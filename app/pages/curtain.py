@@ -162,18 +162,6 @@ def _official_switch(state: State) -> Viewable:
     return switch
 
 
-def backscatter_of(
-    state: State, granule: str, window: Window, notes: list[str]
-) -> tuple[list[Mark], str]:
-    """`backscatter_marks` of any granule, in another channel if it lacks the chosen one."""
-    state = state.snapshot()
-    state.granule = granule
-    profiles = window.crop(state.profiles())
-    if state.channel not in profiles.channel:
-        state.channel = profiles.channel.values[0]
-    return backscatter_marks(state, window, profiles, notes)
-
-
 def backscatter_marks(
     state: State, window: Window, profiles: xr.Dataset, notes: list[str]
 ) -> tuple[list[Mark], str]:

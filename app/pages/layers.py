@@ -9,7 +9,7 @@ from caliop import CaliopError
 from caliop_app import level2_scenes
 from caliop_app.level2_controls import level2_controls
 from caliop_app.own_layers_figure import own_layers_figure
-from caliop_app.pages.curtain import backscatter_numbers, backscatter_of
+from caliop_app.pages.curtain import backscatter_marks, backscatter_numbers
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Chart, Figure
 from caliop_app.plots.feature_legends import FIELDS, Field, field_key
@@ -81,7 +81,7 @@ class LayersPage(Page):
         features = Features(product, stretch.window)
         panels = {"features": _chart(stretch, features, field, state)}
         mosaic, heights = [["features"]], [1.0]
-        data, behind = {"features": features.product}, _on_level1(state, level1)
+        data, behind = {"features": features.product}, level2_scenes.on_level1(state, level1)
         if level1:
             panels["curtain"] = _backscatter(behind, stretch, features, notes)
             mosaic, heights = [["curtain"], ["features"]], [1.0, 1.25]
@@ -119,8 +119,9 @@ def _chart(stretch: Stretch, features: Features, field: Field, state: State) -> 
     return stretch.chart(features.marks(field, state.outlines), title)
 
 
-def _on_level1(state: State, granule: str) -> State:
-    marks, title = backscatter_of(state, granule, stretch.window, notes)
+def _backscatter(state: State, stretch: Stretch, features: Features, notes: list[str]) -> Chart:
+    profiles = stretch.window.crop(state.profiles())
+    marks, title = backscatter_marks(state, stretch.window, profiles, notes)
     if state.outlines:
         marks.append(features.outline("#000000" if state.colours == "nasa" else "#ffffff"))
         title += ". Outlined: Level 2"
