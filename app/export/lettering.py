@@ -33,7 +33,9 @@ def wrapped(text: object, width: float, size: float = SIZE, bold: bool = False) 
 
 @cache
 def _advance(character: str, bold: bool) -> float:
-    wanted = font_manager.FontProperties(["DejaVu Sans"], weight="bold" if bold else "normal")
+    wanted = font_manager.FontProperties(
+        family=["DejaVu Sans"], weight="bold" if bold else "normal"
+    )
     font = font_manager.get_font(font_manager.findfont(wanted))
     if not font.get_char_index(ord(character)):
         return 1.15  # the box that stands for it
