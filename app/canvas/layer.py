@@ -188,5 +188,5 @@ def _hover_tool(mark: Mark, renderer: models.GlyphRenderer) -> models.HoverTool:
             "@image": formats.hover_formatter(classes),
         }
     else:
-        tool.tooltips = '<div style="white-space: pre-line">@notes</div>'
+        tool.tooltips = '<div style="white-space: pre-line; font-size: 12px">@notes</div>'
     return tool
