@@ -74,7 +74,9 @@ def preset(state: State, key: str = "thresholds", label: str = "Preset") -> View
         if number:
             setattr(state, key, own_revisions()[number][0])
 
-    note = pn.pane.HTML(styles=_NOTE, disable_math=True, **controls.WIDE | {"margin": (0, 16, 6)})
+    note = pn.pane.HTML(
+        styles=_NOTE, disable_math=True, **controls.WIDE | {"margin": (0, 16, 6, 16)}
+    )
     keys = list({key, "thresholds"})
     return pn.Column(
         controls.tie(pmui.Select(label=label, **controls.SMALL), state, keys, show_names, choose),
