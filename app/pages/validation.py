@@ -270,5 +270,5 @@ def _scores(state: State, legs: list[Coincidence], found: xr.Dataset) -> Figure:
         "scores": validation.scores_table(found, state.cloud_altitudes),
         "legs": underflight.legs_table(legs),
     }
-    share = 0.1 + 0.2 * found.sizes["scale"]
+    share = 0.13 + 0.21 * found.sizes["scale"]
     return Figure("", panels, [["scores"], ["legs"]], heights=[share, 1 - share])
