@@ -21,9 +21,9 @@ export function render({model, el}) {
   }
   const show = {
     title: () => find("h1").textContent = model.title,
-    sentence: () => find("p").textContent = model.sentence,
+    sentence: () => find("header + p").textContent = model.sentence,
     method: () => find("article").innerHTML = model.method,
-    notes: () => find("ul").replaceChildren(...model.notes.map(item)),
+    notes: () => find("header ~ ul").replaceChildren(...model.notes.map(item)),
     problem: () => find("aside").textContent = model.problem,
     simulated: () => find("mark").hidden = !model.simulated,
     zoomed: () => find("#reset").hidden = !model.zoomed,
