@@ -34,7 +34,8 @@ class Solver:
     """A search ends without effect if its question changes meanwhile."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._question = state, self._asked()
+        self._state = state
+        self._question = self._asked()
         self._search: object | None = None
         self.widget = Solve(**controls.WIDE)
         self.widget.param.watch(self._pressed, "message")

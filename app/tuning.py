@@ -64,7 +64,7 @@ class Tuning(Assembly):
                 subject += ": A against B"
             case _:
                 top, subject = ["own"] * 2 + ["same"], "at one sensitivity by day and night"
-                self.add(["own", "same", *lower], self._same_sensitivity)
+                self.add(["own", "same", *lower], self._same_sensitivity, required=True)
         self.notes.append(anomaly_note(state))
         # Six columns, so that the two rows can be cut at different places.
         first = 3 if state.tuning == "sensitivity" else 4
