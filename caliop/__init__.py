@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from caliop.noise.estimate import estimate_noise
     from caliop.noise.pdf import normalized_pdf
     from caliop.profiles.aggregate import aggregate
+    from caliop.studies.above_cloud import above_cloud_aerosol
+    from caliop.studies.water_clouds import water_cloud_extinction
     from caliop.workspace.workspace import Workspace
 
 _MODULES = {
@@ -25,6 +27,7 @@ _MODULES = {
     "LayerSettings": "layers.settings",
     "Thresholds": "detection.thresholds",
     "Workspace": "workspace.workspace",
+    "above_cloud_aerosol": "studies.above_cloud",
     "aggregate": "profiles.aggregate",
     "compare_masks": "detection.scores",
     "detect": "detection.mask",
@@ -33,12 +36,14 @@ _MODULES = {
     "fit_alpha": "noise.alpha",
     "normalized_pdf": "noise.pdf",
     "open_granule": "io.granule",
+    "water_cloud_extinction": "studies.water_clouds",
 }
 __all__ = [
     "CaliopError",
     "LayerSettings",
     "Thresholds",
     "Workspace",
+    "above_cloud_aerosol",
     "aggregate",
     "compare_masks",
     "detect",
@@ -47,6 +52,7 @@ __all__ = [
     "fit_alpha",
     "normalized_pdf",
     "open_granule",
+    "water_cloud_extinction",
 ]
 
 

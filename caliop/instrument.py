@@ -39,6 +39,11 @@ CROSS_SECTIONS = {
 }
 MOLECULAR_DEPOLARIZATION = 0.00366
 
+# The 532 nm response in 30 m bins, from one above the peak, measured on real sea-surface echoes.
+DETECTOR_RESPONSE = np.array(
+    [0.267, 0.609, 0.0677, 0.0144, 0.0098, 0.0076, 0.0061, 0.005, 0.0042, 0.0035, 0.003, 0.0026]
+)
+
 
 def off_nadir_angle(time: np.datetime64) -> float:
     """The nominal tilt of the lidar on a date, in degrees."""

@@ -5,6 +5,7 @@ import numpy as np
 BINS = 583
 LEVELS = 194
 BINS_PER_LEVEL = 3
+BINS_30_M = slice(288, 578)
 
 _ZONE_BINS = (33, 55, 200, 290, 5)
 _RELATIVE_THICKNESS = np.repeat([10.0, 6.0, 2.0, 1.0, 10.0], _ZONE_BINS)

@@ -4,16 +4,12 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from caliop.instrument import CHANNELS, CROSS_SECTIONS, MOLECULAR_DEPOLARIZATION
+from caliop.instrument import CHANNELS, CROSS_SECTIONS, DETECTOR_RESPONSE, MOLECULAR_DEPOLARIZATION
+from caliop.profiles.grid import BINS_30_M
 from caliop.profiles.molecular import molecular_backscatter
 from caliop.simulate.scene import Optics
 from caliop.simulate.surface import Surface
 
-# The 532 nm response in 30 m bins, from one above the peak, measured on real sea-surface echoes.
-DETECTOR_RESPONSE = np.array(
-    [0.267, 0.609, 0.0677, 0.0144, 0.0098, 0.0076, 0.0061, 0.005, 0.0042, 0.0035, 0.003, 0.0026]
-)
-BINS_30_M = slice(288, 578)
 _BINS_60_M = slice(88, 288)
 _SEA_ECHO = 0.035  # sr⁻¹: glint at a moderate wind
 _LAND_DEPOLARIZED = 0.3

@@ -7,9 +7,8 @@ import numpy as np
 
 from caliop.geography import anomaly_distance
 from caliop.instrument import SHOTS_PER_FRAME
-from caliop.profiles.grid import BINS_PER_LEVEL, SHOTS_AVERAGED
+from caliop.profiles.grid import BINS_30_M, BINS_PER_LEVEL, SHOTS_AVERAGED
 from caliop.profiles.sun import NIGHT_ZENITH
-from caliop.simulate.lidar import BINS_30_M
 
 # Measured on a real night granule, 532 nm total.
 PHOTON_NOISE = 6e-6  # b, sr⁻¹

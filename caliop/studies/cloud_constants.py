@@ -1,0 +1,112 @@
+"""What an unobstructed water cloud returns: the constants of the above-cloud retrievals."""
+
+import numpy as np
+import xarray as xr
+
+from caliop.instrument import PERIODS
+from caliop.studies import low_cloud
+from caliop.studies.target_clouds import Screening, screened
+
+FEWEST_CLOUDS = 50
+CONFIDENCE = 2.33  # standard deviations, for 99 % on one side
+METHODS = {
+    "dr": ("single-scattering integrated backscatter γ′η", "sr-1"),
+    "cr": ("attenuated colour ratio χ′", "1"),
+}
+_STATISTICS = {
+    "mean": "mean",
+    "median": "median",
+    "spread": "standard deviation",
+    "uncertainty": "uncertainty (1σ), noise apart,",
+    "limit": "detection limit",
+}
+# The opaque rows of Table 2 in Chand et al. (2008): mean, median and standard deviation.
+_TABLE_2 = {
+    "dr": {"day": (0.023, 0.022, 0.002), "night": (0.030, 0.030, 0.002)},
+    "cr": {"day": (1.14, 1.16, 0.053), "night": (1.10, 1.11, 0.060)},
+}
+_BINS = {"dr": np.linspace(0, 0.05, 101), "cr": np.linspace(0.6, 1.8, 121)}
+
+
+def observed(targets: xr.Dataset) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """γ′η and χ′ by method, each with its relative random error."""
+    gamma, delta, chi = (
+        np.where(valid, values, np.nan).astype(float)
+        for values, valid in (
+            (targets.integrated_backscatter.values, targets.integrated_backscatter.values > 0),
+            (targets.depolarization.values, np.abs(targets.depolarization.values) < 1),
+            (targets.colour_ratio.values, targets.colour_ratio.values > 0),
+        )
+    )
+    of_factor = low_cloud.relative_error_of_factor(delta, targets.depolarization_uncertainty.values)
+    of_gamma = targets.integrated_backscatter_uncertainty.values / gamma
+    return {
+        "dr": (gamma * low_cloud.multiple_scattering_factor(delta), np.hypot(of_gamma, of_factor)),
+        "cr": (chi, targets.colour_ratio_uncertainty.values / chi),
+    }
+
+
+def calibrate(targets: xr.Dataset, screening: Screening) -> xr.Dataset:
+    """The constants of both methods on `period`, from the targets with no layer above them.
+
+    Table 2 stands in where there are too few. The standard deviation of a constant includes noise,
+    which each retrieval has of its own: its `uncertainty` is the rest, with the error of the mean.
+    """
+    is_clear = (screened(targets, screening)[0].values == 0) & (targets.layers_above.values == 0)
+    is_faint = ~(targets.integrated_backscatter.values > low_cloud.OPAQUE_BACKSCATTER)
+    is_clear &= ~(np.isnan(targets.opacity.values) & is_faint & screening.opaque)
+    variables, coords = {}, {"period": xr.Variable("period", list(PERIODS))}
+    for method, (values, error) in observed(targets).items():
+        used, edges = is_clear & np.isfinite(values), _BINS[method]
+        chosen = [used & (targets.is_night.values == (period == "night")) for period in PERIODS]
+        rows = [
+            _constant(method, period, values[own], (values * error)[own])
+            for period, own in zip(PERIODS, chosen, strict=True)
+        ]
+        quantity, units = METHODS[method]
+        for (name, words), column in zip(_STATISTICS.items(), np.transpose(rows), strict=True):
+            attrs = {"long_name": f"{words} of the unobstructed {quantity}", "units": units}
+            variables[f"{name}_{method}"] = xr.Variable("period", column, attrs)
+        counts = np.sum(chosen, axis=1)
+        variables[f"clouds_{method}"] = xr.Variable(
+            "period", counts, {"long_name": "number of unobstructed clouds"}
+        )
+        variables[f"from_table_{method}"] = xr.Variable(
+            "period", counts < FEWEST_CLOUDS, {"long_name": "Table 2 of Chand et al. stands in"}
+        )
+        variables[f"histogram_{method}"] = xr.Variable(
+            ("period", f"bin_{method}"),
+            [np.histogram(values[own], edges)[0] for own in chosen],
+            {"long_name": "number of unobstructed clouds"},
+        )
+        attrs = {"long_name": quantity, "units": units}
+        coords[f"bin_{method}"] = xr.Variable(f"bin_{method}", (edges[1:] + edges[:-1]) / 2, attrs)
+    return xr.Dataset(variables, coords)
+
+
+def origin_text(calibration: xr.Dataset, periods: list[str]) -> str:
+    """Where the constants of these periods come from."""
+    parts = []
+    for period in periods:
+        own = calibration.sel(period=period)
+        tabled = [method.upper() for method in METHODS if own[f"from_table_{method}"]]
+        sources = []
+        if len(tabled) < len(METHODS):
+            count = max(int(own[f"clouds_{method}"]) for method in METHODS)
+            sources.append(f"self-calibrated on {count:,} unobstructed clouds")
+        if tabled:
+            only = f" for {tabled[0]}" if sources else ""
+            sources.append(f"Table 2 of Chand et al. (2008){only}, which is for Version 1 data")
+        parts.append(f"By {period}: {', but '.join(sources)}.")
+    return " ".join(parts)
+
+
+def _constant(method: str, period: str, values: np.ndarray, noise: np.ndarray) -> list[float]:
+    mean, median, spread = _TABLE_2[method][period]
+    uncertainty = spread
+    if values.size >= FEWEST_CLOUDS:
+        mean, median, spread = values.mean(), float(np.median(values)), values.std(ddof=1)
+        natural = max(spread**2 - np.mean(np.nan_to_num(noise) ** 2), 0)
+        uncertainty = np.sqrt(natural + spread**2 / values.size)
+    side = -1 if method == "dr" else 1
+    return [mean, median, spread, uncertainty, mean + side * CONFIDENCE * spread]
