@@ -1,6 +1,8 @@
 """The `caliop` command. Each subcommand imports what it needs, so that `--help` is instant."""
 
 import argparse
+import atexit
+import gc
 import io
 import json
 import os
@@ -152,6 +154,9 @@ def _info(options: argparse.Namespace) -> int:
 
 
 def _plot(options: argparse.Namespace) -> int:
+    # A fifth of a cold start goes into searching the libraries' objects for garbage.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     from caliop_app.export import commands
 
     return commands.plot(options, _workspace_folder(options), _complain)

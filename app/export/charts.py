@@ -63,7 +63,7 @@ def draw_chart(axes: Axes, shown: Chart, zoom: Mapping[str, Limits], room: Limit
         elif (key := _mark(axes, mark, 1 + order / 1000)) and (label := getattr(mark, "label", "")):
             keys[plain(label)] = (*keys.get(plain(label), ()), key)
     above = _legend(axes, keys, shown.legend, room[0]) if keys and shown.legend else 0
-    title = "\n".join(wrapped(shown.title, room[0], bold=True)) or " " * bool(above)
+    title = "\n".join(wrapped(shown.title, 1.12 * room[0], bold=True)) or " " * bool(above)
     axes.set_title(title, loc="left", y=1, pad=4 + above, size=SIZE, weight="bold")
 
 
@@ -136,15 +136,14 @@ def _texts(axes: Axes, mark: chart.Text, style: dict[str, Any]) -> None:
 
 
 def _image(axes: Axes, image: Image, order: float, room: Limits) -> None:
-    scale, values = image.scale, image.values
+    scale, values, missing = image.scale, image.values, PAPER["missing"]
     if isinstance(scale, Classes):
-        palette = colors.ListedColormap([_colour(name) for name in scale.colours.values()])
-        palette = palette.with_extremes(over="none", bad=PAPER["missing"])
+        listed = [_colour(name) for name in scale.colours.values()]
+        palette = colors.ListedColormap(listed).with_extremes(over="none", bad=missing)
         norm = colors.Normalize(-0.5, palette.N - 0.5)
     else:
         below = _colour(scale.below or scale.palette[0])
-        palette = colors.ListedColormap([*scale.palette])
-        palette = palette.with_extremes(under=below, bad=PAPER["missing"])
+        palette = colors.ListedColormap([*scale.palette]).with_extremes(under=below, bad=missing)
         norm = (colors.LogNorm if scale.log else colors.Normalize)(*scale.limits)
         # A logarithm would make missing data of negative noise, which is only below the scale.
         low, high = scale.limits
@@ -179,7 +178,7 @@ def _colour_bar(axes: Axes, mapper: ScalarMappable, scale: Scale | Classes, room
 def _legend(axes: Axes, keys: Mapping[str, tuple], where: str, width: float) -> float:
     """Returns the height that it takes above the chart, in points."""
     if where != "above":
-        corner = where.replace("top_", "upper ").replace("bottom_", "lower ")
+        corner: Any = where.replace("top_", "upper ").replace("bottom_", "lower ")
         axes.legend(keys.values(), keys, loc=corner).set_in_layout(False)
         return 0
     entries = np.array([width_of(label, _SMALL) + 3 * _SMALL for label in keys])

@@ -1,6 +1,7 @@
 """`caliop plot` and `caliop export`."""
 
 import argparse
+import gc
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -94,6 +95,8 @@ def _run(
             except CaliopError as error:
                 failures.append(f"{name}: {error}" if is_batch else str(error))
                 complain(failures[-1])
+            if is_batch:
+                gc.collect()  # Matplotlib's figures are cycles, and large.
     return 1 if failures else 0
 
 

@@ -26,7 +26,7 @@ def picture(
         width, height = (72 * (side + 1e-6) / dpi for side in pixels)
         sheet = Sheet(width, height, dpi)
         draw_exhibit(sheet, exhibit, sheet.bottom)
-        options = {"pil_kwargs": {"compress_level": 3}} if suffix == "png" else {}
+        options: dict = {"pil_kwargs": {"compress_level": 3}} if suffix == "png" else {}
         about = metadata(exhibit.record(), suffix)
         sheet.paper.savefig(file, format=suffix, metadata=about, **options)
     return file.getvalue()

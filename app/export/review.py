@@ -26,7 +26,7 @@ from caliop_app.plots.style import UNITS, scientific
 from caliop_app.state import State
 
 _A4 = (842, 595)
-_FIGURE_HEIGHT = 430
+_LEAST_FIGURE, _NOTE = 380, 9.5  # points
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -81,7 +81,7 @@ def _signed(row: Any) -> str:
 
 def _marks(exhibit: Exhibit) -> Iterator[str]:
     """The whole text of those that are in view."""
-    zoom, seen = exhibit.state.zoom, set()
+    zoom, seen = exhibit.state.zoom, set[object]()
     for panel in exhibit.figure.panels.values():
         if not (isinstance(panel, Chart) and (track := track_of(panel))):
             continue
@@ -162,15 +162,22 @@ def _pdf(name: str, about: str, views: list[_View]) -> bytes:
             pages.turn()
             pages.write(view.title, 14, bold=True)
             pages.write(view.signed, 8, "muted")
+            sheet, texts = pages.sheet, [*filter(None, [view.note, *view.marks])]
             if view.exhibit:
-                bottom = min(pages.sheet.at + _FIGURE_HEIGHT, pages.sheet.bottom)
-                draw_exhibit(pages.sheet, view.exhibit, bottom)
-                pages.sheet.at += 6
+                lines = sum(len(wrapped(text, sheet.width, _NOTE)) + 0.3 for text in texts)
+                bottom = max(sheet.at + _LEAST_FIGURE, sheet.bottom - LEADING * _NOTE * lines - 8)
+                draw_exhibit(sheet, view.exhibit, min(bottom, sheet.bottom))
+                sheet.at += 6
             pages.write(view.problem, 10, "accent")
-            for text in (view.note, *view.marks):
-                pages.write(text, 9.5)
-            for heading, lines in view.record.items():
-                pages.write(f"{heading} · {' · '.join(lines)}", 6, "muted")
+            for text in texts:
+                pages.write(text, _NOTE)
+        pages.turn()
+        pages.write("How each view was made", 14, bold=True)
+        for view in views:
+            pages.write(view.title, _NOTE, bold=True)
+            for heading, entries in view.record.items():
+                pages.write(heading, 7)
+                pages.write("\n".join(entries), 7, "muted")
         pages.turn()
     return file.getvalue()
 

@@ -20,6 +20,7 @@ from caliop_app.plots.chart import Chart, Figure, Limits, Notice, Table
 MARGIN = 12
 _INCH = 72
 _GUTTER = 12
+_TABLE_SIZES = (8.0, 7.25, 6.5, 6.0)  # the first that fits is taken
 _LOCK = threading.RLock()
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
@@ -90,15 +91,19 @@ class Sheet:
                 draw_chart(axes, panel, zoom, room)
             else:
                 axes.set_axis_off()
-                others.append((axes, panel))
+                others.append((axes, grid[down, across], panel))
         corner = self._share(self.margin - 3, self.at + height)
         extent = (self.width + 6) / self._size[0], height / self._size[1]
         layout = ConstrainedLayoutEngine(rect=(*corner, *extent), hspace=0, wspace=0, w_pad=0.06)
         layout.execute(self.paper)
-        for axes, panel in others:
+        for axes, place, panel in others:
             box = axes.get_position()
             left, top = box.x0 * self._size[0], (1 - box.y1) * self._size[1]
-            size = box.width * self._size[0], box.height * self._size[1]
+            right, bottom = box.x1 * self._size[0], (1 - box.y0) * self._size[1]
+            # At the edge, it also takes the room that its neighbours need for their labels.
+            right = self.margin + self.width if place.is_last_col() else right
+            bottom = self.at + height - 4 if place.is_last_row() else bottom
+            size = right - left, bottom - top
             if isinstance(panel, Table):
                 self._table(panel, left, top, *size)
             else:
@@ -119,12 +124,17 @@ class Sheet:
             top += LEADING * SIZE + 1
         cells = table.rows.astype(object).where(table.rows.notna(), "–").to_numpy().tolist()
         rows = [[str(cell) for cell in row] for row in [table.rows.columns, *cells]]
-        size = float(np.clip((bottom - top) / len(rows) / (LEADING + 0.35), 6.5, SIZE - 0.5))
-        widths = _column_widths(rows, width, size)
-        lefts, step, pad = left + np.cumsum(widths) - widths, LEADING * size, 0.35 * size
-        for index, row in enumerate(rows):
-            lines = [wrapped(c, w - _GUTTER / 2, size) for c, w in zip(row, widths, strict=True)]
-            needed = step * max(map(len, lines), default=1) + pad
+        for size in _TABLE_SIZES:
+            widths, step, pad = _column_widths(rows, width, size), LEADING * size, 0.35 * size
+            lettered = [
+                [wrapped(cell, w - _GUTTER / 2, size) for cell, w in zip(row, widths, strict=True)]
+                for row in rows[: int(height / step) + 1]
+            ]
+            depths = [step * max(map(len, lines), default=1) + pad for lines in lettered]
+            if top + sum(depths) <= bottom:
+                break
+        lefts = left + np.cumsum(widths) - widths
+        for index, (lines, needed) in enumerate(zip(lettered, depths, strict=True)):
             if top + needed + step * (index < len(rows) - 1) > bottom + pad:
                 more = f"… and {len(rows) - max(index, 1):,} more, which the CSV holds"
                 self.put(left, top, more, size, color=PAPER["muted"])

@@ -34,7 +34,7 @@ def _cut(data: xr.Dataset, axis: Axis, zoom: Mapping[str, Limits]) -> xr.Dataset
     """To the cells whose centres are in view, along the coordinate that the axis's link names."""
     assert axis.link
     is_track = isinstance(axis.ticks, Track)
-    name = "altitude" if "altitude" in axis.link else axis.link
+    name = "altitude" if "altitude" in axis.link or "height" in axis.link else axis.link
     name = "time" if is_track or axis.kind == "date" else name
     if name not in data.coords or data[name].ndim != 1 or not data[name].size:
         return data
