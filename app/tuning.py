@@ -1,6 +1,7 @@
 """The four views of the page `thresholds`. A panel that has to wait is a notice meanwhile."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -12,12 +13,13 @@ from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, PERIODS
 from caliop_app.occurrence_queries import Assembly, anomaly_note, level2_options, selection
 from caliop_app.plots import curtain, mask_pairs, price, zonal
 from caliop_app.plots.chart import Chart, Figure, Line, Panel, Rules
-from caliop_app.plots.quantities import quantity_image, require_channels
+from caliop_app.plots.quantities import quantity_image, quantity_numbers, require_channels
 from caliop_app.plots.stretch import Stretch, granule_title
 from caliop_app.state import State
 
 Panels = dict[str, Panel]
 _PIXELS = {"width": 760, "height": 320}
+_ATTENUATION = "Under clouds the negative side also counts attenuation."
 _POINTS = "percentage points"
 
 
@@ -48,11 +50,12 @@ class Tuning(Assembly):
 
     def whole(self) -> Figure:
         state, lower = self.state, ["altitude", "k", "table"]
-        top, subject = ["curtain"] * 2 + ["zonal"], f"by {self._period}"
+        left, right, subject, cut = "curtain", "zonal", f"by {self._period}", 3.4
         match state.tuning:
             case "price":
                 self.add(["curtain"], self._curtain)
                 self.add(["zonal", *lower], self._price)
+                self.notes.append(_ATTENUATION)
                 subject += f": Δβ > {price.rule_text(self._rule)}"
             case "level2":
                 self.add(["zonal", *lower], self._against_level2, required=True)
@@ -63,14 +66,12 @@ class Tuning(Assembly):
                 self.add(["zonal", *lower], self._versus)
                 subject += ": A against B"
             case _:
-                top, subject = ["own"] * 2 + ["same"], "at one sensitivity by day and night"
+                left, right, subject, cut = "own", "same", "at one sensitivity by day and night", 2
                 self.add(["own", "same", *lower], self._same_sensitivity, required=True)
         self.notes.append(anomaly_note(state))
-        # Six columns, so that the two rows can be cut at different places.
-        first = 3 if state.tuning == "sensitivity" else 4
-        mosaic = [[top[0]] * first + [top[2]] * (6 - first), [n for n in lower for _ in "12"]]
+        mosaic = [[left, left, right, right], ["altitude", "k", "k", "table"]]
         title = f"{CHANNEL_NAMES[state.channel]} {subject}"
-        return self.figure(title, mosaic, heights=[1.05, 1])
+        return self.figure(title, mosaic, widths=[3.8, cut, 4.1 - cut, 3.8], heights=[1.05, 1])
 
     def _scene(self) -> tuple[Stretch, xr.Dataset, str]:
         whole = self.state.profiles()
@@ -88,16 +89,18 @@ class Tuning(Assembly):
             quantity_image(window, profiles, None, "excess", self.state.channel),
             curtain.outline_image(window, inside, "#5ff2e0"),
         ]
-        self.data["curtain"] = mask.to_dataset(name="feature_mask")
+        excess = quantity_numbers(profiles, None, "excess", self.state.channel, "uniform")
+        self.data["curtain"] = excess.assign(feature_mask=mask).assign_attrs(profiles.attrs)
         title += f". Outlined {curtain.mask_summary(window, mask)}"
         return {"curtain": stretch.chart([*marks], title)}
 
     def _price(self) -> Panels:
-        state, altitude = self.state, self.state.altitudes
+        state, altitude, clear = self.state, self.state.altitudes, self.state.clear_altitudes
         found = self._found(state.thresholds)
-        curves = state.workspace.detections.against_k(
-            *self._slot, altitude=altitude, **selection(state)
-        )
+        against_k = partial(state.workspace.detections.against_k, *self._slot, **selection(state))
+        negative = against_k(altitude=clear).variables["negative_false_alarms"]
+        curves = against_k(altitude=altitude).drop_vars("negative")
+        curves["negative_false_alarms"] = negative
         (cells,) = self._cells(found)
         cells = cells.sel(period=self._period)
         self.data |= {"occurrence": cells, "against_k": curves}
@@ -106,8 +109,8 @@ class Tuning(Assembly):
         return {
             "zonal": zonal.section(100 * cells.occurrence, cells.observed, zonal.OCCURRENCE, title),
             "altitude": price.alarms_by_altitude(found, state.thresholds, self._period),
-            "k": price.alarms_against_k(curves, self._rule.k, altitude),
-            "table": price.price_table(columns, altitude, "What it finds, and its price"),
+            "k": price.alarms_against_k(curves, self._rule.k, altitude, clear),
+            "table": price.price_table(columns, altitude, clear, "What it finds, and its price"),
         }
 
     def _level2_curtain(self) -> Panels:
@@ -117,7 +120,7 @@ class Tuning(Assembly):
             raise CaliopError("The workspace has no Level 2 of this granule.")
         mask = curtain.feature_mask(profiles, state.thresholds)
         pair = mask_pairs.paired_masks(mask, official.feature.values, official.observed.values)
-        self.data["curtain"] = pair.to_dataset(name="masks")
+        self.data["curtain"] = pair.to_dataset(name="masks").assign_attrs(profiles.attrs)
         return {"curtain": mask_pairs.pair_chart(stretch, pair, ("Threshold", "Level 2"), title)}
 
     def _against_level2(self) -> Panels:
@@ -145,8 +148,10 @@ class Tuning(Assembly):
     def _versus_curtain(self) -> Panels:
         stretch, profiles, title = self._scene()
         a, b = (curtain.feature_mask(profiles, each) for each in self._sets().values())
-        pair = mask_pairs.paired_masks(a, *(b.values == curtain.FEATURE, b.values >= 0))
-        self.data["curtain"] = pair.to_dataset(name="masks")
+        pair = mask_pairs.paired_masks(
+            a, b.values == curtain.FEATURE, b.values != curtain.UNOBSERVED
+        )
+        self.data["curtain"] = pair.to_dataset(name="masks").assign_attrs(profiles.attrs)
         return {"curtain": mask_pairs.pair_chart(stretch, pair, ("A", "B"), title)}
 
     def _versus(self) -> Panels:
@@ -155,7 +160,7 @@ class Tuning(Assembly):
         a, b = (cells.sel(period=period) for cells in self._cells(*found.values()))
         self.data |= {"A": a, "B": b}
         excess = 100 * (a.occurrence - b.occurrence)
-        colours = {"A": "accent", "B": "night"}
+        colours = {"A": "accent", "B": mask_pairs.OTHER}
         profiles = {name: _profile(each).sel(period=period) for name, each in found.items()}
         lines = [zonal.by_altitude(p.occurrence, colours[n], n) for n, p in profiles.items()]
         alarms = [
@@ -164,12 +169,15 @@ class Tuning(Assembly):
         ]
         columns = {name: (found[name], each, period) for name, each in sets.items()}
         scale, title = zonal.difference_scale(_POINTS, excess), f"A − B, {self.months()}"
-        x = price.share_axis("Share of the observed levels")
         return {
             "zonal": zonal.section(excess, a.observed, scale, title),
             "altitude": zonal.profiles_chart(lines, "Occurrence, %", "What each finds"),
-            "k": Chart(x, zonal.HEIGHT, alarms, "False alarms, from the negative side"),
-            "table": price.price_table(columns, self.state.altitudes, f"By {period}"),
+            "k": Chart(
+                price.SHARE_AXIS, zonal.HEIGHT, alarms, "False alarms, from the negative side"
+            ),
+            "table": price.price_table(
+                columns, self.state.altitudes, self.state.clear_altitudes, f"By {period}"
+            ),
         }
 
     def _same_sensitivity(self) -> Panels:

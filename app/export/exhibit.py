@@ -96,6 +96,7 @@ def _sources(data: xr.Dataset, granules: pd.DataFrame) -> set[str]:
         first, last = (pd.Period(attrs[end], "M") for end in ("first_month", "last_month"))
         start, end = first.start_time, last.end_time
         chosen = (granules.kind == LEVEL_1) & granules.version.isin(versions)
+        chosen |= granules["product"].isin(attrs.get("level2_products", "").split())
     elif {"product", "version"} <= attrs.keys() and "time" in data.coords and data.time.size:
         start, end = data.time.values.min(), data.time.values.max()
         chosen = (granules["product"] == attrs["product"]) & (granules.version == attrs["version"])

@@ -190,7 +190,8 @@ class Official:
             span = " to ".join(dict.fromkeys(ends))
             raise CaliopError(f"There is no Level 2 for {span}. It takes {self._needed}.")
         asked: Sequence[Sum] = sums
-        return self._detections._ask(asked, combine, first, last, **options)
+        found = self._detections._ask(asked, combine, first, last, **options)
+        return found.assign_attrs(level2_products=" ".join(sorted(held)))
 
     def _scored(
         self, thresholds: Thresholds, channel: str, period: str, max_averaging: float
