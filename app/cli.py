@@ -100,13 +100,20 @@ def _ingest(options: argparse.Namespace) -> int:
     settings = options.layer_settings and caliop.LayerSettings.from_toml(options.layer_settings)
     workspace = _own_workspace(_workspace_folder(options))
     report = _ingest_and_tell(workspace, options)
-    if not (options.layers or settings):
-        return 1 if report.failed else 0
-    granules = workspace.granules()
-    given = granules.path.isin(report.added + report.skipped) & (granules["product"] == "L1")
-    layers = workspace.own_layers.store(granules.index[given], settings, options.jobs, True)
-    print("Layers:", end=" ")
-    return 1 if _tell(layers).failed or report.failed else 0
+    failed, granules = bool(report.failed), workspace.granules()
+    given = granules[granules.path.isin(report.added + report.skipped)]
+    if options.layers or settings:
+        level1 = given.index[given["product"] == "L1"]
+        layers = workspace.own_layers.store(level1, settings, options.jobs, True)
+        print("Layers:", end=" ")
+        failed |= bool(_tell(layers).failed)
+    if options.low_clouds:
+        studies = {"Target clouds": workspace.above_cloud, "Water clouds": workspace.water_clouds}
+        for name, study in studies.items():
+            clouds = study.store(given.index, options.jobs, True)
+            print(f"{name}:", end=" ")
+            failed |= bool(_tell(clouds).failed)
+    return int(failed)
 
 
 def _fetch(options: argparse.Namespace) -> int:
@@ -246,6 +253,7 @@ def _parser() -> argparse.ArgumentParser:
     add("paths", nargs="+", **paths)
     add("--layers", action="store_true", help="also find and keep our own layers of Level 1B")
     add("--layer-settings", metavar="FILE", help="the same, with the settings in this TOML file")
+    add("--low-clouds", action="store_true", help="also keep what the low-cloud studies need")
     add("--jobs", **jobs)
 
     add = command("plot", _plot, "draw a page's figure, without a browser")

@@ -39,9 +39,10 @@ _PROFILE_PRODUCTS = {"05kmAPro": FeatureType.AEROSOL, "05kmCPro": FeatureType.CL
 
 
 class _Truth(NamedTuple):
-    """On (shot, bin), but for `signal`, which has the channels first, and the last two."""
+    """On (shot, bin), but for the first two, which have the channels first, and the last two."""
 
     signal: np.ndarray
+    gases: np.ndarray  # their two-way transmittance
     particles: np.ndarray  # their share of the signal at 532 nm
     clear_air: np.ndarray
     extinction: np.ndarray
@@ -155,6 +156,7 @@ def _truth(
     particles = signal[0] * lidar.particle_share(optics, air)
     return _Truth(
         signal,
+        air[1, [0, 0, 1]],
         particles,
         signal[0] - particles,
         optics.extinction[0],
@@ -239,12 +241,12 @@ def _layers(
     def integral(values: np.ndarray) -> np.ndarray:
         return runs.sums(_mean(values, step) * -np.diff(edges))
 
-    total, perpendicular, infrared = map(integral, truth.signal)
+    total, perpendicular, infrared = map(integral, truth.signal / truth.gases)
     with np.errstate(invalid="ignore", divide="ignore"):
         values = {
             "top": edges[runs.first],
             "base": edges[runs.stop],
-            "integrated_backscatter": integral(truth.particles),
+            "integrated_backscatter": integral(truth.particles / truth.gases[0]),
             "depolarization": perpendicular / (total - perpendicular),
             "colour_ratio": infrared / total,
             "optical_depth": integral(truth.extinction),

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import toeplitz
 
 from caliop.errors import CaliopError
 from caliop.instrument import DETECTOR_RESPONSE
@@ -37,9 +36,8 @@ def deconvolved(observed: np.ndarray, response: np.ndarray) -> np.ndarray:
     All bins are solved for at once, which is stable because the response's peak outweighs its
     neighbours. Solving from the top down divides by its weak first bin, and errors double each bin.
     """
-    column, row = np.zeros((2, DEPTH.size))
-    column[: response.size - 1], row[:2] = response[1:], response[1::-1]
-    return observed @ np.linalg.pinv(toeplitz(column, row)).T.astype(observed.dtype)
+    smearing = np.sum([v * np.eye(DEPTH.size, k=i - 1) for i, v in enumerate(response)], axis=0)
+    return observed @ np.linalg.pinv(smearing).astype(observed.dtype)
 
 
 def fit(profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

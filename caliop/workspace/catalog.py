@@ -25,11 +25,16 @@ class Catalog:
         self.database = Database(folder)
         # Keyed by the revision, so nothing outlives a write by any process.
         self._rows_at = lru_cache(32)(lambda _, *query: self.database.rows(*query))
+        self._ids_at = lru_cache(1)(lambda _: self._ids())
         self._granules_at = lru_cache(1)(lambda _: self._granule_table())
 
     def granules(self) -> pd.DataFrame:
         """Shared between callers: copy it before changing it."""
         return self._granules_at(self.database.revision)
+
+    def ids(self) -> dict[str, int]:
+        """By name. A granule that is replaced gets a new one. Shared between callers."""
+        return self._ids_at(self.database.revision)
 
     def versions(self) -> list[str]:
         query = (
@@ -151,6 +156,9 @@ class Catalog:
 
     def _cached(self, query: str, *values: object) -> list[sqlite3.Row]:
         return self._rows_at(self.database.revision, query, *values)
+
+    def _ids(self) -> dict[str, int]:
+        return {row[0]: row[1] for row in self.database.rows("SELECT name, id FROM granules")}
 
     def _relative(self, file: Path) -> str:
         return file.relative_to(self.folder).as_posix()

@@ -13,6 +13,7 @@ from caliop.errors import CaliopError, cause_of
 from caliop.instrument import SHOTS_PER_FRAME
 from caliop.io.granule import open_granule
 from caliop.studies.validation import Validation
+from caliop.workspace.above_cloud import AboveCloud
 from caliop.workspace.catalog import Catalog
 from caliop.workspace.detections import Detections
 from caliop.workspace.entries import LEVEL_1, Entry, Stamp, kind_of
@@ -25,6 +26,7 @@ from caliop.workspace.paths import Paths, absolute
 from caliop.workspace.presets import Presets
 from caliop.workspace.reviews import Marks, Reviews
 from caliop.workspace.statistics import Statistics
+from caliop.workspace.water_clouds import WaterClouds
 
 _GRANULES_KEPT = 12  # in memory: 18 MB each at 5 km, and 5 MB each for the track of the shots
 
@@ -48,6 +50,8 @@ class Workspace:
         self.official = Official(self._catalog, self.detections)
         self.own_layers = OwnLayers(self)
         self.presets = Presets(self._catalog)
+        self.above_cloud = AboveCloud(self._catalog)
+        self.water_clouds = WaterClouds(self._catalog)
         self.validation = Validation(self)
         self.reviews = Reviews(self._catalog.database)
         self.marks = Marks(self._catalog.database)
