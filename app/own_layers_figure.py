@@ -52,7 +52,11 @@ def own_layers_figure(state: State) -> Figure:
         maker = "stored" if held.product == PRODUCT else "NASA"
         shown = field if field.variable in held else FIELDS["type"]
         title = product_name(held.product, held.version)
-        title = f"NASA{', simulated' * held.simulated}: {title}" if maker == "NASA" else title
+        title = (
+            f"NASA{' (simulated)' * held.simulated}, {title[0].lower()}{title[1:]}"
+            if maker == "NASA"
+            else title
+        )
         charts["features"] = _chart(stretch, Features(held, window), shown, title, state, [])
         image, title, data["scores"] = agreement(own.product, held, profiles, window, maker)
         charts["agreement"] = stretch.chart([image], title)
@@ -73,7 +77,7 @@ def own_layers_figure(state: State) -> Figure:
     return Figure(
         granule_title(whole),
         panels,
-        [[key, "extinction" if 2 * i < len(rows) else "why"] for i, key in enumerate(rows)],
+        [[key, "why" if 2 * i < len(rows) else "extinction"] for i, key in enumerate(rows)],
         widths=[2.7, 1],
         heights=[1, 1, 1, 1.25] if len(rows) > 2 else [1, 1.1],
         notes=notes,

@@ -62,7 +62,7 @@ class State(param.Parameterized):
     outlines = param.Boolean(True, label="Outline the layers")
     official = param.Boolean(False, label="Outline Level 2's features")
 
-    layers_from = choice({"stored": "Stored", "here": "Computed here", "both": "Both"}, "Layers")
+    layers_from = choice({"stored": "Stored", "here": "Computed", "both": "Both"}, "Layers")
     level2_from = choice({"nasa": "NASA", "own": "Our own layers"}, "Level 2 from")
     layer_settings = param.ClassSelector(class_=LayerSettings, default=LayerSettings())
     layer_tables = choice(
@@ -84,10 +84,11 @@ class State(param.Parameterized):
     fit = choice({"single": "Gaussian", "double": "Two Gaussians"}, "Fit")
 
     tuning = choice(
-        {"price": "Price", "level2": "Level 2", "versus": "A / B", "sensitivity": "Day / night"},
+        {"price": "Price", "level2": "Level 2", "versus": "A/B", "sensitivity": "Day/night"},
         "View",
     )
     altitudes = param.Range((0, 19), bounds=(0, 30))
+    clear_altitudes = param.Range((15, 19), bounds=(0, 30), doc="Where the negative side counts.")
     averaging: param.Selector = param.Selector(
         objects={"5 km or finer": 5, "20 km or finer": 20, "80 km or finer": 80},
         label="Level 2's features found at",

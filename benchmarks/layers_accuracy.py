@@ -95,7 +95,7 @@ def against_truth(start, seed, period):
             is_hidden = base <= opaque_below[profile] + 0.01
             pairs.append((top - edges[first], np.nan if is_hidden else base - edges[stop]))
     cloudless = of_kind[IS_CLOUD].sum(axis=(0, 2)) == 0
-    columns = layers.optical_depth.sum("layer").values[cloudless] / (extinction @ dz)[cloudless]
+    columns = np.array([layers.optical_depth.sum("layer"), extinction @ dz])[:, cloudless].sum(1)
     return table[table.top.notna()].reset_index(), pairs, columns
 
 
@@ -117,7 +117,7 @@ def measure(period, scenes, seed):
     tables, pairs, columns = zip(
         *(against_truth(start, seed + i, period) for i, start in enumerate(starts)), strict=True
     )
-    found, columns = pd.concat(tables), np.concatenate(columns)
+    found, columns = pd.concat(tables), np.sum(columns, axis=0)
     tops, bases = np.array([pair for some in pairs for pair in some]).T
     clear = (level1(start, SHOTS, seed=seed, clear=True, period=period) for start in starts[::2])
     false = np.concatenate([caliop.find_layers(l1).top.notnull().any("layer") for l1 in clear])
@@ -144,7 +144,7 @@ def measure(period, scenes, seed):
         "Median τ found / true: aerosol, cloud": (
             f"{ratio[~of_cloud].median():.2f}, {ratio[of_cloud].median():.2f}"
         ),
-        "Cloudless column: median τ found / true": f"{np.median(columns):.2f}",
+        "Cloudless columns: total τ found / true": f"{columns[0] / columns[1]:.2f}",
     }
 
 

@@ -12,10 +12,11 @@ from caliop_app.plots.chart import Area, Axis, Chart, Line, Mark, Rules, Table
 from caliop_app.plots.feature_legends import meanings
 from caliop_app.plots.style import UNITS, log_axis, scientific
 
-_EXTINCTION = (1e-3, 100.0)  # km⁻¹
+_EXTINCTION = (1e-3, 60.0)  # km⁻¹
+_UNITS = UNITS.replace(" ", "\N{NO-BREAK SPACE}")
 _REASONS = {
-    Reason.TOO_COLD_FOR_WATER: "{T} °C is below {s.freezing_temperature:g} °C",
-    Reason.TOO_WARM_FOR_ICE: "{T} °C is above {s.melting_temperature:g} °C",
+    Reason.TOO_COLD_FOR_WATER: "{T} °C is below {freezing} °C",
+    Reason.TOO_WARM_FOR_ICE: "{T} °C is above {melting} °C",
     Reason.NO_DEPOLARIZATION: "no depolarization was measured",
     Reason.ABOVE_ICE_LINE: "δ = {delta} is over {ice}, the most for droplets of this γ′",
     Reason.BELOW_ORIENTED_LINE: "δ = {delta} is too low for droplets with γ′ = {gamma} sr⁻¹",
@@ -55,6 +56,8 @@ def story(layer: xr.Dataset, settings: LayerSettings) -> Table:
     facts = {
         "s": settings,
         "T": f"{layer.temperature.item():.0f}".replace("-", "−"),
+        "freezing": scientific(settings.freezing_temperature, 3),
+        "melting": scientific(settings.melting_temperature, 3),
         "delta": number("particle_depolarization"),
         "gamma": scientific(gamma),
         "ice": scientific(settings.ice_depolarization + settings.ice_slope * gamma),
@@ -64,7 +67,7 @@ def story(layer: xr.Dataset, settings: LayerSettings) -> Table:
     }
     is_cloud, is_cleared = layer.feature_type == FeatureType.CLOUD, layer.averaging < 3
     colour = f"χ′ = {number('corrected_colour_ratio')}".replace("χ′ = –", "no χ′")
-    evidence = f"β′ = {number('mean_backscatter')} {UNITS}, {colour} and its altitude"
+    evidence = f"β′ = {number('mean_backscatter')} {_UNITS}, {colour} and its altitude"
     if is_cleared:
         evidence = "a return that only cloud gives in one shot"
     kind = word("phase") if is_cloud else word("subtype")

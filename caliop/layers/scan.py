@@ -12,6 +12,7 @@ _SKEW = 1.2  # third over second cumulant of photon noise, in units of the photo
 _GUESS_UNCERTAINTY = 0.6  # relative, of the guessed lidar ratio
 _SURE_SIGMAS = 4.0  # a bin this far over clear air is no part of it
 _LARGEST_TAIL = 0.1  # of the molecular signal, in air that measures transmittance
+_BOUND_DEPTH = 0.5  # km, over which the running mean of R′ forgets
 _LOST_BINS = 4.0  # a layer has ended once its running excess falls by this many σ of a bin
 _BIN_ROUNDING = 0.99  # a "60 m" bin is 59.9 m
 
@@ -28,6 +29,7 @@ class Rule(NamedTuple):
     lidar_ratio: float
     tail: float
     tail_depth: float
+    bound_sigmas: float
 
     @classmethod
     def of(cls, s: LayerSettings) -> "Rule":
@@ -43,6 +45,7 @@ class Rule(NamedTuple):
             s.guessed_lidar_ratio,
             s.detector_tail,
             s.detector_tail_depth,
+            s.dim_air_sigmas,
         )
 
 
@@ -55,12 +58,23 @@ class Profiles(NamedTuple):
     gain: np.ndarray
 
 
+class _Profile(NamedTuple):
+    signal: np.ndarray
+    molecular: np.ndarray
+    dark: np.ndarray
+    gain: np.ndarray
+    dz: np.ndarray
+    tail: np.ndarray  # what the detector may still put out of the signal above
+    bound: np.ndarray  # T² is at most this
+
+
 class Scanned(NamedTuple):
     """On (row, bin): layers numbered from 1, and the T² of those above with its uncertainty."""
 
     label: np.ndarray
     transmittance: np.ndarray
     uncertainty: np.ndarray
+    tail: np.ndarray
 
 
 def scan(profiles: Profiles, thickness: np.ndarray, start: int, rule: Rule) -> Scanned:
@@ -70,7 +84,7 @@ def scan(profiles: Profiles, thickness: np.ndarray, start: int, rule: Rule) -> S
     that sum peaks. The threshold is T²·(R·molecular + floor) + k·σ + the detector's tail.
     """
     shape = profiles.signal.shape
-    found = Scanned(np.zeros(shape, np.int16), np.ones(shape, "f4"), np.zeros(shape, "f4"))
+    found = Scanned(np.zeros(shape, np.int16), np.ones(shape, "f4"), *np.zeros((2, *shape), "f4"))
     arrays = Profiles(*(np.ascontiguousarray(values, np.float32) for values in profiles))
     _scan_rows(arrays, thickness.astype(float), start, rule, found)
     return found
@@ -79,25 +93,32 @@ def scan(profiles: Profiles, thickness: np.ndarray, start: int, rule: Rule) -> S
 @njit(cache=True, nogil=True, error_model="numpy")
 def _scan_rows(rows: Profiles, dz: np.ndarray, start: int, rule: Rule, found: Scanned) -> None:
     decay = np.exp(-dz / rule.tail_depth)
-    tail = np.zeros(dz.size)
+    bound = np.ones(dz.size)
     for row in range(rows.signal.shape[0]):
-        p = Profiles(rows.signal[row], rows.molecular[row], rows.dark[row], rows.gain[row])
-        lingering = 0.0
-        for i in range(start, dz.size):
-            tail[i] = max(lingering, 0.0)
-            excess = p.signal[i] - p.molecular[i]
-            lingering = lingering * decay[i] + (
-                rule.tail * excess * dz[i] if excess == excess else 0
-            )
+        p = _Profile(
+            rows.signal[row],
+            rows.molecular[row],
+            rows.dark[row],
+            rows.gain[row],
+            dz,
+            found.tail[row],
+            bound,
+        )
+        _fill_tail(p, start, decay, rule)
+        _fill_bound(p, start, rule)
         above, doubt, count, i = 1.0, 0.0, 0, start
         while i < dz.size:
             ceiling = min(above + doubt, 1.0)
-            first, stop, i = _stretch(p, dz, tail, i, ceiling, rule, False)
-            if stop == first or not _is_layer(p, dz, tail, first, stop, ceiling, rule):
+            first, stop, i = _stretch(p, i, ceiling, rule, False)
+            if stop == first:
                 continue
+            ceiling = min(ceiling, bound[first])
+            if not _is_layer(p, first, stop, ceiling, rule):
+                continue
+            above = min(above, ceiling)
             while True:  # a layer dims its own base, which shows once the threshold is lowered
-                below, error = _beneath(p, dz, tail, first, stop, above, doubt, rule)
-                lower = _stretch(p, dz, tail, stop, min(below + error, ceiling), rule, True)[1]
+                below, error = _beneath(p, first, stop, above, doubt, rule)
+                lower = _stretch(p, stop, min(below + error, ceiling), rule, True)[1]
                 if lower == stop:
                     break
                 stop = lower
@@ -108,22 +129,50 @@ def _scan_rows(rows: Profiles, dz: np.ndarray, start: int, rule: Rule, found: Sc
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _stretch(
-    p: Profiles, dz: np.ndarray, tail: np.ndarray, first: int, t2: float, rule: Rule, joined: bool
-) -> tuple[int, int, int]:
+def _fill_tail(p: _Profile, start: int, decay: np.ndarray, rule: Rule) -> None:
+    lingering = 0.0
+    for i in range(start, p.dz.size):
+        p.tail[i] = max(lingering, 0.0)
+        lingering *= decay[i]
+        if np.isfinite(p.signal[i]):
+            lingering += rule.tail * (p.signal[i] - p.molecular[i]) * p.dz[i]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fill_bound(p: _Profile, start: int, rule: Rule) -> None:
+    """R′ is never under T², and T² only falls: any dim air above shows what the layers cost."""
+    signal = molecular = variance = 0.0
+    bound = 1.0
+    for i in range(start, p.dz.size):
+        p.bound[i] = bound
+        if np.isfinite(p.signal[i]):
+            kept = max(1 - p.dz[i] / _BOUND_DEPTH, 0.0)
+            signal = kept * signal + p.signal[i] * p.dz[i]
+            molecular = kept * molecular + p.molecular[i] * p.dz[i]
+            noise = p.dark[i] + p.gain[i] * bound * p.molecular[i]
+            variance = kept * kept * variance + noise * p.dz[i]
+            # Where noise outweighs the air, one chance dip would darken all that is below.
+            if rule.bound_sigmas**2 * variance < (bound * molecular / 2) ** 2:
+                highest = max(signal, 0.0) + rule.bound_sigmas * np.sqrt(variance)
+                bound = min(bound, highest / molecular)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _stretch(p: _Profile, first: int, t2: float, rule: Rule, joined: bool) -> tuple[int, int, int]:
     """The next stretch over the threshold, and where to go on. A `joined` one starts at once."""
     total = best = gap = 0.0
     stop = first
-    for i in range(first, dz.size):
-        gap += dz[i]
+    for i in range(first, p.dz.size):
+        gap += p.dz[i]
         lost = True
         if np.isfinite(p.signal[i]):
+            t2 = min(t2, p.bound[i])
             clear = t2 * p.molecular[i]
             sigma = np.sqrt((p.dark[i] + p.gain[i] * clear) / _REFERENCE_BIN)
-            threshold = clear * rule.scattering_ratio + t2 * rule.backscatter + tail[i]
+            threshold = clear * rule.scattering_ratio + t2 * rule.backscatter + p.tail[i]
             # Under thick cloud σ is a fraction of a photon, and any one photon would pass.
             threshold += rule.threshold_sigmas * max(sigma, p.gain[i] / _REFERENCE_BIN)
-            total += (p.signal[i] - threshold) * dz[i]
+            total += (p.signal[i] - threshold) * p.dz[i]
             lost = best - total >= _LOST_BINS * sigma * _REFERENCE_BIN
         if total > best:
             best, stop, gap = total, i + 1, 0.0
@@ -135,17 +184,15 @@ def _stretch(
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _is_layer(
-    p: Profiles, dz: np.ndarray, tail: np.ndarray, first: int, stop: int, t2: float, rule: Rule
-) -> bool:
+def _is_layer(p: _Profile, first: int, stop: int, t2: float, rule: Rule) -> bool:
     excess = variance = depth = gain = peak = 0.0
     for i in range(first, stop):
         if np.isfinite(p.signal[i]):
-            clear = t2 * p.molecular[i] + tail[i]
-            excess += (p.signal[i] - clear) * dz[i]
-            variance += (p.dark[i] + p.gain[i] * clear) * dz[i]
-            gain += p.gain[i] * dz[i]
-            depth += dz[i]
+            clear = t2 * p.molecular[i] + p.tail[i]
+            excess += (p.signal[i] - clear) * p.dz[i]
+            variance += (p.dark[i] + p.gain[i] * clear) * p.dz[i]
+            gain += p.gain[i] * p.dz[i]
+            depth += p.dz[i]
             peak = max(peak, p.signal[i])
     k = rule.layer_sigmas
     # The second term (Cornish–Fisher) allows for the skew of few photons.
@@ -155,9 +202,7 @@ def _is_layer(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _beneath(
-    p: Profiles,
-    dz: np.ndarray,
-    tail: np.ndarray,
+    p: _Profile,
     first: int,
     stop: int,
     above: float,
@@ -168,24 +213,24 @@ def _beneath(
     integral = 0.0
     for i in range(first, stop):
         if np.isfinite(p.signal[i]):
-            integral += (p.signal[i] - above * p.molecular[i]) * dz[i]
+            integral += (p.signal[i] - above * p.molecular[i]) * p.dz[i]
     loss = min(2 * rule.lidar_ratio * max(integral, 0.0), above)
     guess, guess_variance = above - loss, doubt**2 + (_GUESS_UNCERTAINTY * loss) ** 2
     near = far = (guess, np.sqrt(guess_variance))
     signal = molecular = variance = depth = 0.0
-    for i in range(stop, dz.size):
+    for i in range(stop, p.dz.size):
         clear = above * p.molecular[i]
         if not np.isfinite(p.signal[i]):
             continue
-        sigma = np.sqrt((p.dark[i] + p.gain[i] * (clear + tail[i])) / dz[i])
-        if p.signal[i] > clear + tail[i] + _SURE_SIGMAS * sigma:
+        sigma = np.sqrt((p.dark[i] + p.gain[i] * (clear + p.tail[i])) / p.dz[i])
+        if p.signal[i] > clear + p.tail[i] + _SURE_SIGMAS * sigma:
             break
-        if tail[i] > _LARGEST_TAIL * p.molecular[i] + sigma / 2 or guess_variance == 0:
+        if p.tail[i] > _LARGEST_TAIL * p.molecular[i] + sigma / 2 or guess_variance == 0:
             continue
-        signal += p.signal[i] * dz[i]
-        molecular += p.molecular[i] * dz[i]
-        variance += (p.dark[i] + p.gain[i] * max(p.signal[i], 0)) * dz[i]
-        depth += dz[i]
+        signal += p.signal[i] * p.dz[i]
+        molecular += p.molecular[i] * p.dz[i]
+        variance += (p.dark[i] + p.gain[i] * max(p.signal[i], 0)) * p.dz[i]
+        depth += p.dz[i]
         trust = guess_variance / (guess_variance + variance / molecular**2)
         far = guess + trust * (signal / molecular - guess), np.sqrt(guess_variance * (1 - trust))
         if depth <= rule.clear_depth:

@@ -13,6 +13,7 @@ from caliop.layers.shots import Curtain, LowCloud
 from caliop.profiles.runs import Runs
 
 _ABSENT_SIGMAS = 3.0  # a frame this far under a wide layer's mean, and under half of it, lacks it
+_LARGEST_TAIL = 0.5  # of the clear-air signal: more would pass for a faint layer beneath a cloud
 _LEAST_TRANSMITTANCE = 1e-3
 
 
@@ -53,6 +54,7 @@ def search(
     parts = [found_in(scanned, surface_seen | is_overcast, _code(5), settings)]
 
     is_open = (scanned.label == 0) & np.isfinite(profiles.signal + profiles.dark)
+    is_open &= scanned.tail < _LARGEST_TAIL * scanned.transmittance * profiles.molecular
     for row, stop in zip(*parts[0].select(parts[0].is_opaque)[:3:2], strict=True):
         is_open[row, stop:] = False
     rule = rule._replace(threshold_sigmas=settings.wide_threshold_sigmas)
