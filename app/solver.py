@@ -17,7 +17,10 @@ from caliop_app.tuning import tuned_period
 
 _log = logging.getLogger(__name__)
 _threads = ThreadPoolExecutor(4, "solver")
-_ASKED = ["thresholds", "channel", "first", "last", "version", "altitudes", "anomaly", "averaging"]
+_ASKED = [
+    *("thresholds", "channel", "first", "last", "version"),
+    *("altitudes", "clear_altitudes", "anomaly", "averaging"),
+]
 
 
 def solved(state: State, goal: str, rate: float, progress: Progress | None = None) -> Thresholds:
@@ -26,7 +29,7 @@ def solved(state: State, goal: str, rate: float, progress: Progress | None = Non
     options = {"altitude": state.altitudes, "wait": True, "progress": progress}
     if goal == "level2":
         return state.reference().solve_k(*slot, *months, **level2_options(state) | options)
-    options |= {"estimate": goal}
+    options |= {"estimate": goal, "altitude": state.clear_altitudes}
     return state.workspace.detections.solve_k(*slot, rate, *months, **selection(state) | options)
 
 

@@ -16,7 +16,7 @@ from caliop_app.plots.quantities import QUANTITIES
 from caliop_app.visitor import Visitor
 
 
-def choice(options: dict[str, Any], label: str, **settings: Any) -> param.Selector:
+def choice(options: dict[Any, str], label: str, **settings: Any) -> param.Selector:
     """A choice among values, given with their names on screen. The first is the default."""
     return param.Selector(objects={name: v for v, name in options.items()}, label=label, **settings)
 
@@ -98,6 +98,40 @@ class State(param.Parameterized):
     band = param.Range((-10, 10), bounds=(-90, 90))
     mapped = choice({"noise": "σ and μ", "occurrence": "Occurrence"}, "Show")
     map_altitudes = param.Range((10, 18), bounds=(0, 30))
+
+    above_view = choice({"scene": "Scene", "calibration": "Calibration", "maps": "Maps"}, "View")
+    targets = param.String(doc="The product and version of the layers that are the targets.")
+    angstrom = param.Number(2.0, bounds=(0.3, 3), step=0.1, label="Assumed Ångström exponent")
+    constants = choice({"self": "Self-calibrated", "table": "Paper's Table 2"}, "Constants")
+    clean_latitudes = param.Range((-90, 90), bounds=(-90, 90), step=2, label="Latitudes, °N")
+    clean_longitudes = param.Range((-180, 180), bounds=(-180, 180), step=2, label="Longitudes, °E")
+    clean_first = param.String(regex=first.regex, label="From")
+    clean_last = param.String(regex=last.regex, label="To")
+    target_top = param.Number(3.0, bounds=(0.5, 6), step=0.1, label="Highest top, km")
+    target_opaque = param.Boolean(True, label="Opaque clouds only")
+    target_score = param.Number(90.0, bounds=(0, 100), step=5, label="Lowest cloud score")
+    target_snr = param.Number(2.0, bounds=(0, 10), step=0.5, label="Lowest signal to noise")
+    target_averaging = choice(
+        {km: f"{km} km or finer" for km in (1, 5, 20, 80)}, "Found at", default=5
+    )
+    above_method = choice({"cr": "Colour ratio", "dr": "Depolarization"}, "Method")
+    above_region = choice({"all": "Everywhere", "atlantic": "East Atlantic"}, "Region")
+    above_map = choice(
+        {
+            "all": "All months together",
+            "optical_depth": "Monthly optical depth",
+            "frequency": "Monthly frequency above 0.3",
+            "angstrom": "Monthly Ångström exponent",
+        },
+        "Show",
+    )
+
+    water_view = choice({"scene": "Scene", "maps": "Maps", "regions": "Regions"}, "View")
+    water_layers = choice({"own": "Our layers", "nasa": "NASA's layers"}, "Clouds from")
+    water_method = choice({"slope": "Slope method", "hu": "Hu's method"}, "Method")
+    eta = param.Number(0.43, bounds=(0.2, 1), step=0.01, label="Multiple scattering η")
+    radius = param.Number(10.0, bounds=(2, 30), step=0.5, label="Radius, µm")
+    radii = param.String(doc="A table of droplet radii in the workspace, in place of `radius`.")
 
     comparison = choice(
         {"curtains": "Curtains", "frequency": "Frequency", "scores": "Scores"}, "View"

@@ -58,12 +58,12 @@ def heights(state: State) -> list[Viewable]:
     return [altitude, controls.select(state.param.depth)]
 
 
-def altitude_range(state: State, key: str) -> Viewable:
+def altitude_range(state: State, key: str, label: str = "Altitudes") -> Viewable:
     """It acts when it is let go, since each range may have to be counted."""
 
     def show() -> dict[str, Any]:
         bottom, top = getattr(state, key)
-        return {"value": (bottom, top), "label": f"Altitudes: {bottom:g}–{top:g} km"}
+        return {"value": (bottom, top), "label": f"{label}: {bottom:g}–{top:g} km"}
 
     def change(event: Any) -> None:
         bottom = min(event.new[0], 29.5)

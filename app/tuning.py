@@ -101,8 +101,7 @@ class Tuning(Assembly):
         negative = against_k(altitude=clear).variables["negative_false_alarms"]
         curves = against_k(altitude=altitude).drop_vars("negative")
         curves["negative_false_alarms"] = negative
-        (cells,) = self._cells(found)
-        cells = cells.sel(period=self._period)
+        (cells,) = self._cells(found.sel(period=self._period))
         self.data |= {"occurrence": cells, "against_k": curves}
         title = f"Occurrence, {self.months()}"
         columns = {p.capitalize(): (found, state.thresholds, p) for p in PERIODS}

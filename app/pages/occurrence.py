@@ -38,7 +38,7 @@ class OccurrencePage(Page):
         attenuated backscatter at 532 nm, spread over the layer's depth.
 
         Day and night have different thresholds, so much of their difference is only sensitivity:
-        *Day / night* on the page *Thresholds* shows how much.
+        *Day/night* on the page *Thresholds* shows how much.
 
         Source: Wu et al. (2011), *Atmos. Chem. Phys.* 11, section 4, Figs 10–12 and 14.
     """

@@ -35,13 +35,13 @@ class ThresholdsPage(Page):
 
         **Price.** False alarms are estimated from the detections at 17–19 km and 36°–60°, where
         the air should be clear, and from the same rule applied to −Δβ. Attenuation inflates that
-        negative side below clouds: narrow the altitudes under *Data* before you solve on it. The
-        Gaussian line takes σ as known and at its mean. A line ends where nothing was counted.
+        negative side below clouds, so it is summed at 15–19 km unless you choose otherwise. The
+        Gaussian line takes σ as known and at its mean. Shares under 10⁻⁷ are drawn at “≈ 0”.
 
         **Level 2.** Levels that both observe are scored. Level 2 is a reference and not the truth.
         The best k is that with the fewest levels in disagreement.
 
-        **Day / night.** Both get one fixed threshold: the highest that the daytime rule sets from
+        **Day/night.** Both get one fixed threshold: the highest that the daytime rule sets from
         1 to 19 km at the mean σ, raised to the next stop. The difference that goes away was
         sensitivity. What remains is the atmosphere, calibration and sampling.
 
@@ -53,22 +53,28 @@ class ThresholdsPage(Page):
         state.param.watch(self._hold_other_set, ["tuning", "page", "versus"])
         self._hold_other_set()
         only_in = partial(controls.only_if, state.param.tuning)
+        views = controls.button_group(options=dict(state.param.tuning.names))
         return [
-            controls.buttons(state.param.tuning),
-            only_in("level2", level2_source(state), controls.select(state.param.averaging)),
-            only_in(
-                "versus", threshold_controls.preset(state, "versus", "B"), self._pair_buttons()
-            ),
+            controls.tie(views, state, ["tuning"], lambda: {"value": state.tuning}, self._show),
             threshold_controls.preset(state),
             preset_actions(state),
+            only_in("level2", level2_source(state), controls.select(state.param.averaging)),
+            only_in(
+                "versus",
+                threshold_controls.preset(state, "versus", "B, to set against this A"),
+                self._pair_buttons(),
+            ),
             self._rule_grid(),
             *threshold_controls.rule(state, lambda: tuned_period(state)),
             *threshold_controls.shared_settings(state),
+            controls.section("Solve"),
             Solver(state).widget,
+            controls.section("Data"),
             controls.months(state),
             controls.folded(
-                "Data",
-                statistics_controls.altitude_range(state, "altitudes"),
+                "Altitudes and granule",
+                statistics_controls.altitude_range(state, "altitudes", "Detected and scored"),
+                statistics_controls.altitude_range(state, "clear_altitudes", "Negative side"),
                 controls.switch(state.param.anomaly),
                 *granule_picker(state),
             ),
@@ -83,6 +89,9 @@ class ThresholdsPage(Page):
     @staticmethod
     def figure(state: State) -> Figure:
         return Tuning(state).whole()
+
+    def _show(self, view: str) -> None:
+        self.state.tuning = view
 
     def _hold_other_set(self, *_: object) -> None:
         """B stays what it first was while A is changed."""

@@ -10,12 +10,12 @@ from caliop.noise.maps import CELL_DEGREES, zonal_means
 from caliop_app.plots import world
 from caliop_app.plots.chart import Axis, Chart, Figure, Image, Line, Mark, Scale, span
 from caliop_app.plots.style import DIVERGING, SEQUENTIAL, UNITS, log_axis, months_text
-from caliop_app.plots.zonal import difference_scale, too_few
+from caliop_app.plots.zonal import difference_scale, km, too_few
 
 _SYMBOLS = {"sigma": "σ", "mu": "μ"}
 _HALVES = {"day": "by day (ascending)", "night": "by night (descending)"}
 _FEWEST_PROFILES = 10  # in a cell of occurrence
-_CELLS = (2, 4, 6, 10)  # degrees
+_CELLS = ((2, 2), (4, 4), (6, 6), (6, 10), (10, 10))  # degrees of latitude and longitude
 
 
 def maps_figure(maps: xr.Dataset, *, same_scale: bool = False) -> Figure:
@@ -40,10 +40,10 @@ def maps_figure(maps: xr.Dataset, *, same_scale: bool = False) -> Figure:
 def occurrence_figure(maps: xr.Dataset, *, altitude: tuple[float, float]) -> Figure:
     """`maps` is from `Detections.maps`. Cells are pooled until most have enough profiles."""
     sums = maps[["observed", "detected"]]
-    usual = float(sums.observed.where(sums.observed > 0).median())
-    wide = (d for d in _CELLS if usual * (d / CELL_DEGREES) ** 2 >= 1.5 * _FEWEST_PROFILES)
-    degrees = next(wide, _CELLS[-1])
-    pooled = dict.fromkeys(["latitude", "longitude"], degrees // CELL_DEGREES)
+    usual = float(sums.observed.where(sums.observed > 0).quantile(0.1))
+    wide = (d for d in _CELLS if usual * d[0] * d[1] / CELL_DEGREES**2 >= 1.2 * _FEWEST_PROFILES)
+    height, width = next(wide, _CELLS[-1])
+    pooled = {"latitude": height // CELL_DEGREES, "longitude": width // CELL_DEGREES}
     cells = with_ratios(sums.coarsen(pooled).reduce(np.sum))
     share = 100 * cells.occurrence.where(cells.observed >= _FEWEST_PROFILES)
     gap = share.sel(period="night") - share.sel(period="day")
@@ -71,12 +71,11 @@ def occurrence_figure(maps: xr.Dataset, *, altitude: tuple[float, float]) -> Fig
     y = Axis("Occurrence, %", (0, span(means, 0)[1]))
     panels["zonal"] = Chart(world.latitude_axis(), y, _by_period(means), "Zonal mean", "above")
     return Figure(
-        f"Features at {altitude[0]:g}–{altitude[1]:g} km, {CHANNEL_NAMES[maps.channel.item()]}, "
-        f"{months_text(maps)}",
+        f"Features at {km(altitude)}, {CHANNEL_NAMES[maps.channel.item()]}, {months_text(maps)}",
         panels,
         [list(PERIODS), ["difference", "zonal"]],
         notes=[
-            f"Cells are {degrees}° × {degrees}°. Grey ones have no profiles, and faint ones fewer "
+            f"Cells are {height}° × {width}°. Grey ones have no profiles, and faint ones fewer "
             f"than {_FEWEST_PROFILES}."
         ],
         data={"maps": maps},

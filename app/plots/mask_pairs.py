@@ -7,11 +7,12 @@ import xarray as xr
 from caliop.detection.occurrence import from_sums, regrid
 from caliop.instrument import FRAME_SECONDS
 from caliop_app.plots import zonal
-from caliop_app.plots.chart import Axis, Chart, Classes, Line, Mark, Points, Table, Text
+from caliop_app.plots.chart import Axis, Chart, Classes, Line, Mark, Points, Table, Text, span
 from caliop_app.plots.curtain import FEATURE, UNOBSERVED
 from caliop_app.plots.stretch import Stretch
 from caliop_app.plots.style import log_axis
 
+OTHER = "#0a8fd0"  # the second mask: blue as in the differences, but not night's
 _MEANINGS = "neither first_only second_only both not_observed"
 _LEFT_OUT = 4
 _LABELLED_K = (1, 2, 3, 5, 10, 20, 40, 120)
@@ -30,8 +31,8 @@ def pair_chart(stretch: Stretch, pair: xr.DataArray, names: tuple[str, str], tit
     colours = {
         "Neither": "paper",
         f"{names[0]} only": "accent",
-        f"{names[1]} only": "night",
-        "Both": "muted",
+        f"{names[1]} only": OTHER,
+        "Both": "#8b95a3",
         "Not observed": "faint",
     }
     pixels = stretch.window.nearest(pair, FRAME_SECONDS, _LEFT_OUT)
@@ -52,7 +53,7 @@ def disagreement_by_altitude(only: xr.Dataset) -> Chart:
     ours, theirs = cells.occurrence.where(cells.observed >= zonal.FEWEST_PROFILES)
     lines = [
         zonal.by_altitude(ours, "accent", "Threshold only"),
-        zonal.by_altitude(theirs, "night", "Level 2 only"),
+        zonal.by_altitude(theirs, OTHER, "Level 2 only"),
     ]
     return zonal.profiles_chart(lines, "Share of the scored levels, %", "Where they disagree")
 
@@ -73,18 +74,20 @@ def hits_against_alarms(curves: xr.Dataset, k: float) -> Chart:
     ]
     named: list[int] = []
     for i in np.flatnonzero(np.isin(ks, _LABELLED_K))[::-1]:
-        if not named or abs(np.log10(x[i] / x[named[-1]])) > 0.3 or abs(y[i] - y[named[-1]]) > 7:
+        if not named or abs(np.log10(x[i] / x[named[-1]])) > 0.15 or abs(y[i] - y[named[-1]]) > 7:
             named.append(int(i))
     best, period = best_k(curves), curves.period.item()
     marks: list[Mark] = [
         Line(x, y, period, width=2),
         Points(x, y, period, size=5, notes=notes),
-        Text(1.2 * x[named], y[named] - 5, [f"{each:g}" for each in ks[named]], align="left"),
+        Text(1.08 * x[named], y[named] - 5, [f"{each:g}" for each in ks[named]], align="left"),
         Points(x[ks == best], y[ks == best], "second", f"Best, k = {best:g}", 17, marker="diamond"),
         Points(x[ks == k], y[ks == k], "ink", f"Now, k = {k:g}", size=10),
     ]
-    axis = log_axis("False alarms in Level 2's clear air", (0.7 * _LEAST_RATE, 1))
-    return Chart(axis, Axis("Hit rate, %", (0, 102)), marks, "As k varies", "bottom_right")
+    low, high = span(x, log=True, pad=0.08, empty=(_LEAST_RATE, 1))
+    axis = log_axis("False alarms, as a share of Level 2's clear air", (low, 1.6 * high))
+    title = "Hits against false alarms, as k varies"
+    return Chart(axis, Axis("Hit rate, %", (0, 102)), marks, title, "bottom_right")
 
 
 def score_table(curves: xr.Dataset, k: float, altitude: tuple[float, float]) -> Table:
@@ -100,4 +103,4 @@ def score_table(curves: xr.Dataset, k: float, altitude: tuple[float, float]) -> 
             f"{one.heidke_skill.item():.3f}".replace("nan", "–"),
             f"{levels:,}",
         ]
-    return Table(pd.DataFrame(rows), f"Against Level 2, {altitude[0]:g}–{altitude[1]:g} km")
+    return Table(pd.DataFrame(rows), f"Against Level 2, {zonal.km(altitude)}")

@@ -55,7 +55,7 @@ def series_panels(found: xr.Dataset, official: xr.Dataset | None) -> dict[str, C
     """From `Detections.monthly` and `Official.monthly`."""
     sources = {name: found.sel(channel=name) for name in _SOURCES if name != LEVEL_2}
     sources |= {} if official is None else {LEVEL_2: official}
-    time, month = found.time.values, np.timedelta64(31, "D")
+    time, month = found.time.values, np.timedelta64(20, "D")
     x = Axis("Month", (time[0] - month, time[-1] + month), "date", "date")
     panels = {}
     for name, factor, label, title in (

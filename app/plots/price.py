@@ -13,18 +13,15 @@ from caliop.detection.stops import K_STOPS
 from caliop.detection.thresholds import Rule
 from caliop.instrument import PERIODS
 from caliop_app.plots import zonal
-from caliop_app.plots.chart import Axis, Chart, Line, Mark, Points, Rules, Table
+from caliop_app.plots.chart import Axis, Chart, Limits, Line, Mark, Points, Rules, Table
 from caliop_app.plots.style import scientific
 
 _ZERO = 0.7  # where k = 0 stands on the logarithmic axis
 _K_TICKS = {_ZERO: "0"} | {float(k): str(k) for k in (1, 2, 3, 5, 10, 20, 40, 80)}
 K_AXIS = Axis("k, in σ (click to set)", (0.62, 135), "log", ticks=_K_TICKS)
-_SHARES = {1e-6: "10⁻⁶", 1e-4: "10⁻⁴", 1e-2: "1 %", 1.0: "100 %"}
 _LEAST = 1e-7
-
-
-def share_axis(label: str, most: float = 1.5) -> Axis:
-    return Axis(label, (_LEAST, most), "log", ticks=_SHARES)
+_SHARES = {_LEAST: "≈ 0", 1e-6: "10⁻⁶", 1e-4: "10⁻⁴", 1e-2: "1 %", 1.0: "100 %"}
+SHARE_AXIS = Axis("Share of the observed levels", (_LEAST / 2, 30), "log", ticks=_SHARES)
 
 
 def on_k_axis(k: np.ndarray | Sequence[float]) -> np.ndarray:
@@ -37,8 +34,8 @@ def nearest_stop(x: float) -> float:
 
 
 def positive(share: xr.DataArray) -> np.ndarray:
-    """For a logarithmic axis, on which a line ends where nothing is counted."""
-    return np.where(share.values > 0, np.maximum(share.values, _LEAST / 1e3), np.nan)
+    """For `SHARE_AXIS`, whose first tick stands for all that is less."""
+    return np.maximum(share.values, _LEAST)
 
 
 def rule_text(rule: Rule) -> str:
@@ -53,27 +50,26 @@ def rule_text(rule: Rule) -> str:
 
 def alarms_by_altitude(found: xr.Dataset, thresholds: Thresholds, period: str) -> Chart:
     """`found` is from `Workspace.occurrence` for one channel."""
-    profile = regrid(over_latitudes(found)).sel(period=period).isel(channel=0)
-    gaussian = gaussian_false_alarms(found, thresholds).sel(period=period)[0]
-    clear = found.stratospheric_false_alarms.sel(period=period)
+    one = found.sel(period=[period])
+    profile = regrid(over_latitudes(one.isel(channel=0, period=0)))
+    gaussian = gaussian_false_alarms(one, thresholds)[0, 0]
+    clear = one.stratospheric_false_alarms[0]
     heights, layer = profile.altitude.values, ALTITUDE[STRATOSPHERE_LEVELS]
     negative = positive(profile.negative_false_alarms)
     marks: list[Mark] = [
         Line(positive(gaussian), ALTITUDE, "muted", "Gaussian", dash="dashed"),
         Line(negative, heights, "third", "Negative side", width=2),
-        Points(negative, heights, "third", "Negative side", size=3),
         Line(positive(profile.occurrence), heights, period, "Detected", width=2.5),
         Line(positive(clear).repeat(2), layer[[0, -1]], "accent", "Stratosphere", width=5),
     ]
-    x = share_axis("Share of the observed levels")
-    return Chart(x, zonal.HEIGHT, marks, "False alarms by altitude", legend="bottom_left")
+    return Chart(SHARE_AXIS, zonal.HEIGHT, marks, "False alarms by altitude", "top_right")
 
 
-def alarms_against_k(curves: xr.Dataset, k: float, altitude: tuple[float, float]) -> Chart:
-    """`curves` is from `Detections.against_k`."""
+def alarms_against_k(curves: xr.Dataset, k: float, altitude: Limits, clear: Limits) -> Chart:
+    """`curves` is from `Detections.against_k`, with the negative side of the `clear` altitudes."""
     series = {
-        "occurrence": (curves.period.item(), "Detected"),
-        "negative_false_alarms": ("third", "Negative side"),
+        "occurrence": (curves.period.item(), f"Detected, {zonal.km(altitude)}"),
+        "negative_false_alarms": ("third", f"Negative, {zonal.km(clear)}"),
         "stratospheric_false_alarms": ("accent", "Stratosphere"),
     }
     at, here = on_k_axis(curves.k.values), curves.sel(k=[k])
@@ -88,47 +84,47 @@ def alarms_against_k(curves: xr.Dataset, k: float, altitude: tuple[float, float]
             Points(at, positive(curves[name]), colour, size=4, notes=notes),
             Points(on_k_axis([k]), positive(here[name]), colour, size=11),
         ]
-    title = f"Against k, {altitude[0]:g}–{altitude[1]:g} km: now {k:g}"
-    return Chart(K_AXIS, share_axis("Share of the observed levels"), marks, title, "bottom_left")
+    title = f"Detections and false alarms against k: now {k:g}"
+    return Chart(K_AXIS, SHARE_AXIS, marks, title, "top_right")
 
 
 def price_table(
     columns: Mapping[str, tuple[xr.Dataset, Thresholds, str]],
-    altitude: tuple[float, float],
+    altitude: Limits,
+    clear: Limits,
     title: str,
 ) -> Table:
     """A column for each occurrence of one channel, with its thresholds and its period."""
-    span = f"{altitude[0]:g}–{altitude[1]:g} km"
     rows = {
         "": [
             "Rule",
             "Levels in a run",
             "Noise model",
-            f"Detected, {span}",
+            f"Detected, {zonal.km(altitude)}",
             "False, stratosphere",
-            "False, negative side",
-            "False, if Gaussian",
+            f"Negative, {zonal.km(clear)}",
+            f"Gaussian, {zonal.km(clear)}",
         ]
     }
     for name, (found, thresholds, period) in columns.items():
-        one = found.sel(period=period).isel(channel=0)
-        weights = level_weights(altitude) * one.observed.values.sum(axis=0)
-        gaussian = np.nan_to_num(gaussian_false_alarms(found, thresholds).sel(period=period)[0])
+        one = found.sel(period=[period])
+        weights = level_weights(clear) * one.observed.values[0, 0].sum(axis=0)
+        gaussian = np.nan_to_num(gaussian_false_alarms(one, thresholds).values[0, 0])
         expected = gaussian @ weights / weights.sum() if weights.any() else np.nan
-        clear, levels = one.stratospheric_false_alarms.item(), one.stratospheric_observed.item()
+        false, levels = one.stratospheric_false_alarms.item(), one.stratospheric_observed.item()
         rows[name] = [
             rule_text(thresholds.rule(one.channel.item(), period)),
             str(thresholds.consecutive),
             thresholds.noise_model,
             zonal.percent(zonal.share_within(one, "detected", altitude)),
-            f"0 of {levels:,}" if clear == 0 else zonal.rate(clear),
-            zonal.rate(zonal.share_within(one, "negative", altitude)),
+            f"0 of {levels:,}" if false == 0 else zonal.rate(false),
+            zonal.rate(zonal.share_within(one, "negative", clear)),
             "< 10⁻¹²" if expected < 1e-12 else zonal.rate(expected),
         ]
     return Table(pd.DataFrame(rows), title)
 
 
-def sensitivity_table(own: xr.Dataset, same: xr.Dataset, altitude: tuple[float, float]) -> Table:
+def sensitivity_table(own: xr.Dataset, same: xr.Dataset, altitude: Limits) -> Table:
     """Occurrences of one channel, under its own rules and under one for day and night."""
     rows, gaps = {"": ["Day", "Night", "Night − day", "Due to sensitivity"]}, []
     for name, found in {"Own rules": own, "Same": same}.items():
@@ -138,7 +134,7 @@ def sensitivity_table(own: xr.Dataset, same: xr.Dataset, altitude: tuple[float, 
         gaps.append(100 * (night - day))
         rows[name] = [zonal.percent(day), zonal.percent(night), _points(gaps[-1]), ""]
     rows["Own rules"][-1] = _points(gaps[0] - gaps[1])
-    return Table(pd.DataFrame(rows), f"Occurrence, {altitude[0]:g}–{altitude[1]:g} km")
+    return Table(pd.DataFrame(rows), f"Occurrence, {zonal.km(altitude)}")
 
 
 def _points(gap: float) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from caliop.detection.occurrence import SUMS, level_weights, regrid, with_ratios
+from caliop.detection.occurrence import SUMS, level_weights, regrid
 from caliop.noise.maps import CELL_DEGREES
 from caliop_app.plots import world
 from caliop_app.plots.chart import Axis, Chart, Classes, Image, Line, Mark, Scale
@@ -16,7 +16,7 @@ from caliop_app.plots.style import DIVERGING, INTENSE, SEQUENTIAL, UNITS, scient
 FEWEST_PROFILES = 30
 OCCURRENCE = Scale("Occurrence, %", (0.1, 100), SEQUENTIAL, log=True, below="#000000")
 BACKSCATTER = Scale(f"Δβ, {UNITS}", (1e-6, 1e-2), INTENSE, log=True, below="#000000")
-HEIGHT = Axis("Altitude, km", (0, 22), link="height", bounds=(0, 30))
+HEIGHT = Axis("Altitude, km", (0.4, 22), link="height", bounds=(0, 30))
 
 _TOP = 30  # km, to which Level 2 and 1064 nm reach
 _WELL_SAMPLED = 600  # profiles in a cell: an occurrence of 10 % is then known to about a tenth
@@ -26,25 +26,23 @@ _TOO_FEW = Classes("", {"Too few": "faint"})
 
 def cell_degrees(found: xr.Dataset) -> int:
     """The narrowest bands of latitude that are well sampled."""
-    profiles = found.observed.max("altitude").values
+    profiles = found.observed.values.max(axis=-1)
     usual = np.median(profiles[profiles > 0]) if profiles.any() else 0
     return next((s for s in _STEPS if usual * s / CELL_DEGREES >= _WELL_SAMPLED), _STEPS[-1])
 
 
 def in_cells(found: xr.Dataset, degrees: int) -> xr.Dataset:
-    """Occurrence on cells of `degrees` × 0.5 km."""
-    cells = regrid(found).sel(altitude=slice(_TOP, None))
-    cells = cells.transpose(..., "latitude", "altitude")
+    """Occurrence on (…, latitude, altitude), pooled to cells of `degrees` × 0.5 km."""
     bands = degrees // CELL_DEGREES
 
     def pooled(part: xr.Variable) -> tuple:
         shape = (*part.shape[:-2], -1, bands, part.shape[-1])
         return part.dims, part.values.reshape(shape).sum(axis=-2), part.attrs
 
-    sums = {name: pooled(cells.variables[name]) for name in SUMS if name in cells}
-    latitude = ("latitude", np.arange(-90, 90, degrees) + degrees / 2, cells.latitude.attrs)
-    coords = {**cells.coords.variables, "latitude": latitude}
-    return with_ratios(xr.Dataset(sums, coords, cells.attrs))
+    sums = {name: pooled(found.variables[name]) for name in SUMS if name in found}
+    latitude = ("latitude", np.arange(-90, 90, degrees) + degrees / 2, found.latitude.attrs)
+    coords = {**found.coords.variables, "latitude": latitude}
+    return regrid(xr.Dataset(sums, coords, found.attrs)).sel(altitude=slice(_TOP, None))
 
 
 def cells_note(degrees: int) -> str:
@@ -79,7 +77,7 @@ def difference_scale(label: str, *fields: xr.DataArray) -> Scale:
     usual = np.quantile(values, 0.97) if values.size else 1
     rounds = np.outer(10.0 ** np.arange(-9, 3), [1, 2, 5]).ravel()
     reach = float(rounds[min(np.searchsorted(rounds, usual), rounds.size - 1)])
-    return Scale(label, (-reach, reach), DIVERGING)
+    return Scale(label, (-reach, reach), DIVERGING[:-1])  # an odd number, for a neutral 0
 
 
 def by_altitude(share: xr.DataArray, colour: str, label: str, **style: object) -> Line:
@@ -101,6 +99,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.1f} %" if np.isfinite(share) else "–"
 
 
+def km(altitude: tuple[float, float]) -> str:
+    return f"{altitude[0]:g}–{altitude[1]:g} km"
+
+
 def rate(share: float) -> str:
     return scientific(share) if share < 0.01 or np.isnan(share) else percent(share)
 
@@ -108,5 +110,5 @@ def rate(share: float) -> str:
 def share_within(found: xr.Dataset, name: str, altitude: tuple[float, float]) -> float:
     """The share of the observed altitude in a range that the levels counted in `name` fill."""
     weights = level_weights(altitude)
-    counted, seen = (np.sum(found[n].values @ weights) for n in (name, "observed"))
+    counted, seen = (np.sum(found.variables[n].values * weights) for n in (name, "observed"))
     return float(counted / seen) if seen else np.nan

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
+from scipy.sparse import csr_array
 
 from caliop.errors import CaliopError
 from caliop.instrument import BACKSCATTER_UNITS
@@ -79,16 +80,18 @@ def regrid(found: xr.Dataset, step: float = 0.5) -> xr.Dataset:
     if not 0.01 <= step <= 40:
         raise CaliopError(f"step must be from 0.01 to 40 km, not {step!r}")
     bottoms = np.arange(0, 40 - step / 2, step)[::-1]
-    weights = _overlap(bottoms[:, None], bottoms[:, None] + step).T / step
+    # Sparse, since BLAS takes longer to wake its threads than this takes to sum.
+    weights = csr_array(_overlap(bottoms[:, None], bottoms[:, None] + step) / step)
     sums = {}
     for name in (name for name in SUMS if name in found):
-        levels = found[name].transpose(..., "altitude")
-        sums[name] = (levels.dims, levels.values @ weights, levels.attrs)
+        levels = found.variables[name].transpose(..., "altitude")
+        cells = (weights @ levels.values.reshape(-1, ALTITUDE.size).T).T
+        sums[name] = (levels.dims, cells.reshape(*levels.shape[:-1], -1), levels.attrs)
     coords = {
         "altitude": ("altitude", bottoms + step / 2, _AXES["altitude"]),
         "thickness": ("altitude", np.full(bottoms.size, step), _AXES["altitude"]),
     }
-    kept = {name: c for name, c in found.coords.items() if name not in coords}
+    kept = {name: c for name, c in found.coords.variables.items() if name not in coords}
     return with_ratios(xr.Dataset(sums, kept | coords, found.attrs))
 
 

@@ -47,6 +47,9 @@ class Reference:
         self._folder, self._granules, self._max_averaging = folder, granules, max_averaging
         self._latest = threading.local()
 
+    def __reduce__(self) -> tuple:
+        return Reference, (self._folder, self._products, self._granules, self._max_averaging)
+
     def within(self, first: str, last: str) -> list[Granule]:
         """Those that reach into these months."""
         ends = np.array([np.datetime64(first), np.datetime64(last) + 1], "datetime64[ns]")

@@ -1,0 +1,47 @@
+"""The time from moving a threshold to new pixels in Chromium, on a full month.
+
+python benchmarks/tuning.py WORKSPACE
+
+Make the month with `benchmarks/occurrence.py --keep WORKSPACE`. The time runs from the slider's
+input event until the zonal occurrence has been painted. Every move is to a k that is new to the
+server. Its CPU time is given too, since that depends less on the load of the machine (Linux only).
+"""
+
+import argparse
+import os
+import statistics
+import sys
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+from threshold import milliseconds_to_pixels
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from dashboard import Server, Tab, launch_chromium
+
+_STOPS = range(3, 19)
+
+
+def cpu_milliseconds(pid):
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return 1000 * (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("workspace", type=Path)
+    workspace = parser.parse_args().workspace
+    with sync_playwright() as playwright, Server("--workspace", workspace) as server:
+        tab = Tab(launch_chromium(playwright), server.url).open(page="thresholds", period="day")
+        tab.page.get_by_role("button", name="532 nm total by day").click()
+        tab.settle()
+        before = cpu_milliseconds(server.process.pid)
+        times = milliseconds_to_pixels(tab, "k by", "zonal", _STOPS)
+        cpu = (cpu_milliseconds(server.process.pid) - before) / len(_STOPS)
+    median = statistics.median(times)
+    print(f"threshold to pixels  {median:.0f} ms ({min(times):.0f} to {max(times):.0f})")
+    print(f"server's CPU time    {cpu:.0f} ms a move")
+
+
+if __name__ == "__main__":
+    main()
