@@ -77,7 +77,7 @@ def _what_to_show(options: argparse.Namespace) -> tuple["caliop.Workspace", str 
 
     folder = _workspace_folder(options)
     if options.paths:
-        workspace = _own_workspace(folder)
+        workspace = _own_workspace(folder, options.scheduler)
         report = _ingest_and_tell(workspace, options)
         held = (workspace._catalog.showing(Path(path)) for path in report.added + report.skipped)
         granules = [granule for granule in held if granule]
@@ -86,19 +86,19 @@ def _what_to_show(options: argparse.Namespace) -> tuple["caliop.Workspace", str 
         first = min(granules, key=lambda each: (each.kind != LEVEL_1, each.kind not in LEVEL_2))
         return workspace, first.name
     if options.folder:
-        return _own_workspace(folder), None
+        return _own_workspace(folder, options.scheduler), None
     if is_demo(folder) or (options.demo and options.workspace and not _is_workspace(folder)):
         return open_demo(folder, progress=True), None
     if not options.demo:
-        if _is_workspace(folder) and len((workspace := caliop.Workspace(folder)).granules()):
-            return workspace, None
+        if _is_workspace(folder) and len(caliop.Workspace(folder).granules()):
+            return _own_workspace(folder, options.scheduler), None
         print(f"{folder} holds no granules yet, so this is the simulated demo.")
     return open_demo(folder / "demo", progress=True), None
 
 
 def _ingest(options: argparse.Namespace) -> int:
     settings = options.layer_settings and caliop.LayerSettings.from_toml(options.layer_settings)
-    workspace = _own_workspace(_workspace_folder(options))
+    workspace = _own_workspace(_workspace_folder(options), options.scheduler)
     report = _ingest_and_tell(workspace, options)
     failed, granules = bool(report.failed), workspace.granules()
     given = granules[granules.path.isin(report.added + report.skipped)]
@@ -182,12 +182,12 @@ def _workspace_folder(options: argparse.Namespace) -> Path:
     return absolute(options.workspace or default)
 
 
-def _own_workspace(folder: Path) -> "caliop.Workspace":
+def _own_workspace(folder: Path, scheduler: str | None = None) -> "caliop.Workspace":
     from caliop.simulate.demo import is_demo
 
     if is_demo(folder):
         raise CaliopError(f"{folder}: holds the simulated demo; name another with --workspace")
-    return caliop.Workspace(folder)
+    return caliop.Workspace(folder, scheduler=scheduler)
 
 
 def _is_workspace(folder: Path) -> bool:
@@ -222,6 +222,12 @@ def _whole_number(least: int, most: int) -> Callable[[str], int]:
     return parse
 
 
+def _add_products(add: Callable) -> None:
+    add("--layers", action="store_true", help="also find and keep our own layers of Level 1B")
+    add("--layer-settings", metavar="FILE", help="the same, with the settings in this TOML file")
+    add("--low-clouds", action="store_true", help="also keep what the low-cloud studies need")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="caliop", description="Study granules of the CALIPSO lidar.")
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
@@ -237,6 +243,7 @@ def _parser() -> argparse.ArgumentParser:
 
     paths = {"metavar": "PATH", "help": "a granule, a folder of them or a glob"}
     jobs = {"type": _whole_number(1, 1024), "metavar": "N", "help": "workers (default: all cores)"}
+    scheduler = {"metavar": "ADDRESS", "help": "work on this Dask cluster, as tcp://HOST:8786"}
     port = {"type": _whole_number(0, 65535), "metavar": "N", "default": 5006}
 
     add = command("serve", _serve, "ingest any granules given and open the dashboard")
@@ -247,14 +254,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--no-browser", action="store_true", help="only print the dashboard's address")
     add("--thresholds", metavar="FILE", help="start with the thresholds in this TOML file")
     add("--jobs", **jobs)
+    add("--scheduler", **scheduler)
     hosting.add_options(add, _whole_number(1, 100_000))
 
     add = command("ingest", _ingest, "add granules to the workspace")
     add("paths", nargs="+", **paths)
-    add("--layers", action="store_true", help="also find and keep our own layers of Level 1B")
-    add("--layer-settings", metavar="FILE", help="the same, with the settings in this TOML file")
-    add("--low-clouds", action="store_true", help="also keep what the low-cloud studies need")
+    _add_products(add)
     add("--jobs", **jobs)
+    add("--scheduler", **scheduler)
 
     add = command("plot", _plot, "draw a page's figure, without a browser")
     exporting.add_options(add, "PAGE", "a page such as curtain or maps", ".png, .svg or .pdf")
@@ -266,6 +273,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("fetch", _fetch, "download granules from Earthdata and ingest them")
     fetch_command.add_options(add)
+    _add_products(add)
     add("--jobs", **jobs)
 
     add = command("info", _info, "describe granules or a workspace")

@@ -82,6 +82,14 @@ class Board(_Sender):
     _stylesheets: ClassVar = [_BASE, web_file("board.css")]
 
 
+class IntakeButtons(JSComponent):
+    has_folders = param.Boolean()
+    revision = param.Integer()
+
+    _esm = web_file("intake.js")
+    _stylesheets: ClassVar = [_BASE, web_file("intake.css")]
+
+
 class Dial(JSComponent):
     label = param.String()
     stops = param.List()

@@ -23,13 +23,14 @@ def add_options(add: Callable) -> None:
     sides = ("WEST", "SOUTH", "EAST", "NORTH")
     add("--bbox", nargs=4, type=float, metavar=sides, help="only granules that cross this box")
     add("--to", metavar="DIR", help="keep the originals here (default: in the workspace)")
-    add("--discard", action="store_true", help="delete each original once it is ingested")
+    add("--discard", action="store_true", help="delete each original once all is computed")
     add("--dry-run", action="store_true", help="only say how much there is")
     add("--yes", action="store_true", help="do not ask before downloading")
 
 
 def fetch(workspace: "Workspace", options: argparse.Namespace) -> "Report | None":
     """None if nothing is to be downloaded."""
+    from caliop import LayerSettings
     from caliop.workspace.earthdata import Earthdata, short_name
     from caliop.workspace.fetch import DOWNLOADS, Fetch, in_bytes
     from caliop.workspace.paths import absolute
@@ -37,7 +38,11 @@ def fetch(workspace: "Workspace", options: argparse.Namespace) -> "Report | None
     _check(options)
     products = dict.fromkeys(map(short_name, options.product))
     folder = absolute(options.to) if options.to else workspace.folder / DOWNLOADS
-    source, plan = Earthdata(), Fetch(workspace, folder, options.discard, options.jobs)
+    layers = LayerSettings() if options.layers else None
+    if options.layer_settings:
+        layers = LayerSettings.from_toml(options.layer_settings)
+    source = Earthdata()
+    plan = Fetch(workspace, folder, options.discard, options.jobs, layers, options.low_clouds)
     found = []
     for product in products:
         granules = source.search(product, options.start, options.end, options.bbox)

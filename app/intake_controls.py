@@ -1,26 +1,11 @@
 """The sidebar's controls for adding and removing granules. `hosting.intake_routes` answers them."""
 
-from typing import ClassVar
-
-import panel as pn
-import param
-from panel.custom import JSComponent
-from panel.viewable import Viewable
-
 from caliop.simulate.demo import is_demo
 from caliop_app import controls
-from caliop_app.components import web_file
 from caliop_app.state import State
+from caliop_app.toolkit import Viewable, components, pn
 
 _DEMO = "The demo takes no real granules. For your own, start with <code>caliop serve PATH</code>."
-
-
-class IntakeButtons(JSComponent):
-    has_folders = param.Boolean()
-    revision = param.Integer()
-
-    _esm = web_file("intake.js")
-    _stylesheets: ClassVar = [web_file("base.css"), web_file("intake.css")]
 
 
 def intake(state: State) -> list[Viewable]:
@@ -29,7 +14,7 @@ def intake(state: State) -> list[Viewable]:
         return [heading, _remark("This dashboard is read-only.")]
     if is_demo(state.workspace.folder):
         return [heading, _remark(_DEMO)]
-    buttons = IntakeButtons(has_folders=bool(state.visitor.folders), **controls.WIDE)
+    buttons = components.IntakeButtons(has_folders=bool(state.visitor.folders), **controls.WIDE)
     state.param.watch(lambda _: buttons.param.update(revision=state.workspace.revision), "version")
     return [heading, buttons]
 

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -32,7 +33,8 @@ class Task:
         except CaliopError as error:
             self.problems.append(str(error))
         except Exception:
-            _log.exception("Failed: %s", self.text)
+            if threading.main_thread().is_alive():  # Else the workers have left with the server.
+                _log.exception("Failed: %s", self.text)
             self.problems.append("This failed. The server's log has more.")
 
 

@@ -129,7 +129,7 @@ class _Upload(_Handler):
             raise _Refused(413, f"An upload may have {limit / 1e6:,.0f} MB at most.")
         self.request.connection.set_max_body_size(limit)
         try:
-            self._file = self.intake.place_for_upload(self.get_argument("name"), int(length))
+            self._file = self.intake.place_for_upload(self.get_argument("name", ""), int(length))
             self._part = self._file.with_name(f"{self._file.name}.part").open("xb")
         except OSError as error:
             raise _Refused(507, f"It cannot be stored: {cause_of(error)}.") from error

@@ -10,8 +10,11 @@ from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 from caliop.errors import CaliopError, cause_of
+from caliop.layers.settings import LayerSettings
 from caliop.workspace.earthdata import Earthdata, LoginError, Remote, unfinished
+from caliop.workspace.entries import LEVEL_1, Entry
 from caliop.workspace.ingest import Report
+from caliop.workspace.own_layers import PRODUCT
 
 if TYPE_CHECKING:
     from caliop.workspace.workspace import Workspace
@@ -24,25 +27,35 @@ _LOCK = ".fetch.lock"
 
 @dataclass(frozen=True)
 class Fetch:
+    """An original is discarded only when it is ingested, with any `layers` and `low_clouds`."""
+
     workspace: "Workspace"
     folder: Path
     """Where the originals go."""
     discard: bool = False
     jobs: int | None = None
+    layers: LayerSettings | None = None
+    low_clouds: bool = False
 
     def lacking(self, found: Iterable[Remote]) -> list[Remote]:
-        """Those that are not ingested, each once, and with the products of one orbit together.
+        """Those with something left to compute, each once, and the products of an orbit together.
 
         A subset has its granule's name in the catalog, so the names of the files are compared.
         """
-        held = {Path(path).name for path in self.workspace.granules().path}
-        by_name = {
-            remote.name: remote
-            for remote in found
-            if remote.name not in held
-            and not self.workspace._catalog.showing(self.folder / remote.name)
-        }
-        return sorted(by_name.values(), key=lambda remote: remote.name.split(".")[1:])
+        granules = self.workspace.granules()
+        by_file = {Path(path).name: name for name, path in granules.path.items()}
+        done, level1 = {*granules.index}, {*granules.index[granules.kind == LEVEL_1]}
+        if self.layers:
+            done -= level1 - {*map(_parent, granules.index[granules["product"] == PRODUCT])}
+        if self.low_clouds:
+            done -= level1 - self.workspace.water_clouds._kept.files().keys()
+        lacking = {}
+        for remote in found:
+            fetched = self.workspace._catalog.showing(file := self.folder / remote.name)
+            name = fetched.name if fetched else by_file.get(remote.name)
+            if name not in done or (self.discard and file.exists()):
+                lacking[remote.name] = remote
+        return sorted(lacking.values(), key=lambda remote: remote.name.split(".")[1:])
 
     def bytes_left(self, remote: Remote) -> int:
         file = self.folder / remote.name
@@ -112,9 +125,29 @@ class Fetch:
         report.added.extend(batch.added)
         report.skipped.extend(batch.skipped)
         report.failed.update(batch.failed)
-        if self.discard:
-            for path in batch.added + batch.skipped:
+        showing = self.workspace._catalog.showing
+        held = {path: each for path in batch.added + batch.skipped if (each := showing(Path(path)))}
+        failed = self._study([*held.values()])
+        report.failed.update(failed)
+        for path, granule in held.items():
+            if self.discard and granule.name not in failed:
                 Path(path).unlink()
+
+    def _study(self, granules: list[Entry]) -> dict[str, str]:
+        """Compute the rest of what is asked for. Returns the causes of failure, by granule."""
+        workspace, failed = self.workspace, {}
+        if self.layers:
+            level1 = [each.name for each in granules if each.kind == LEVEL_1]
+            layers = workspace.own_layers.store(level1, self.layers, self.jobs)
+            failed |= {_parent(name): cause for name, cause in layers.failed.items()}
+        if self.low_clouds:
+            for study in (workspace.above_cloud, workspace.water_clouds):
+                failed |= study.store([each.name for each in granules], self.jobs).failed
+        return failed
+
+
+def _parent(own_layers: str) -> str:
+    return own_layers.partition(".")[2]
 
 
 def in_bytes(size: float) -> str:

@@ -11,7 +11,7 @@ from earthdata_stand_in import TOKEN, StandIn
 from granule_files import write
 
 from caliop import Workspace
-from caliop.workspace import earthdata, fetch
+from caliop.workspace import earthdata, fetch, own_layers
 from caliop.workspace.paths import find_files
 from caliop_app.cli import main
 
@@ -122,6 +122,18 @@ def test_only_what_is_ingested_is_discarded_and_it_is_not_fetched_again(
     assert workspace.profiles(workspace.granules().index[0]).sizes["profile"] == 20
     run("--discard")
     assert [name for name, _ in archive.downloads] == [FIRST, SECOND]
+
+
+def test_an_original_stays_until_its_layers_are_kept(run, archive, workspace, monkeypatch):
+    del archive.files[SECOND]
+    run("--discard")
+    with monkeypatch.context() as patch:
+        patch.setattr(own_layers, "_layers_of_file", divmod)  # which fails on a path
+        assert run("--discard", "--layers")[0] == 1
+    assert [*originals(workspace)] == [FIRST]
+    assert run("--discard", "--layers", "--low-clouds")[0] == 0
+    assert originals(workspace) == {} and {*workspace.granules()["product"]} == {"L1", "05kmOwn"}
+    assert "holds them all" in run("--layers", "--low-clouds")[1] and len(archive.downloads) == 2
 
 
 def test_a_subset_does_not_stand_for_its_granule(run, workspace, tmp_path):
