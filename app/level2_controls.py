@@ -47,12 +47,15 @@ def level2_controls(state: State) -> list[Viewable]:
     )
     folded = controls.folded("Backscatter", outlines, *backscatter)
 
+    heading = controls.section("Scene")
+
     def hide_unused(*_: object) -> None:
         name, is_computed = level2_scenes.shown(state), level2_scenes.is_computed(state)
         has_level1 = is_computed or bool(name and level2_scenes.level1(state, name))
         folded.visible = has_level1 or state.workspace.granules().kind.get(name) == "layers"
         for widget in backscatter:
             widget.visible = has_level1
+        heading.visible = bool(name) or is_computed
         source.visible = bool(name and state.granule)
         scenes.visible = comparing.visible = bool(name) and not is_computed
         granules.visible = finder.visible = is_computed
@@ -61,7 +64,7 @@ def level2_controls(state: State) -> list[Viewable]:
 
     hide_unused()
     state.param.watch(hide_unused, [*_SCENE_KEYS, "layers_from"])
-    return [source, controls.section("Scene"), scenes, granules, stored, comparing, finder, folded]
+    return [source, heading, scenes, granules, stored, comparing, finder, folded]
 
 
 def _picker(

@@ -8,7 +8,7 @@ import xarray as xr
 from caliop.workspace.own_layers import PRODUCT
 from caliop_app import level2_scenes
 from caliop_app.pages.curtain import backscatter_marks
-from caliop_app.plots.chart import Chart, Figure, Mark, Notice, Panel, Points, Rules
+from caliop_app.plots.chart import Chart, Classes, Figure, Image, Mark, Notice, Panel, Points, Rules
 from caliop_app.plots.feature_legends import FIELDS, Field
 from caliop_app.plots.features import Features, product_name
 from caliop_app.plots.layer_agreement import agreement
@@ -79,7 +79,7 @@ def own_layers_figure(state: State) -> Figure:
         panels,
         [[key, "why" if 2 * i < len(rows) else "extinction"] for i, key in enumerate(rows)],
         widths=[2.7, 1],
-        heights=[1, 1, 1, 1.25] if len(rows) > 2 else [1, 1.1],
+        heights=[1, 1, 1, 1.4] if len(rows) > 2 else [1, 1.1],
         notes=notes,
         data=data,
         simulated=bool(whole.attrs["simulated"]),
@@ -89,8 +89,20 @@ def own_layers_figure(state: State) -> Figure:
 def _chart(
     stretch: Stretch, features: Features, field: Field, name: str, state: State, more: list[Mark]
 ) -> Chart:
-    marks = [*features.marks(field, state.outlines), *more]
+    marks = [*map(_legend_of_view, features.marks(field, state.outlines)), *more]
     return stretch.chart(marks, f"{name}: {field.name.lower()}")
+
+
+def _legend_of_view(mark: Mark) -> Mark:
+    """Only the classes that are in view: these charts are too low to name them all."""
+    if not (isinstance(mark, Image) and isinstance(mark.scale, Classes)):
+        return mark
+    classes = list(mark.scale.colours.items())
+    shown = np.flatnonzero(np.bincount(mark.values.ravel())[: len(classes)]).tolist() or [0]
+    codes = np.arange(256, dtype=np.uint8)
+    codes[shown] = np.arange(len(shown))
+    legend = replace(mark.scale, colours=dict(classes[code] for code in shown))
+    return replace(mark, values=codes[mark.values], scale=legend)
 
 
 def _picked(

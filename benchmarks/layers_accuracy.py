@@ -151,7 +151,7 @@ def measure(period, scenes, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--scenes", type=int, default=24, help="of 800 km each (default: 24)")
-    parser.add_argument("--seed", type=int, default=9000)
+    parser.add_argument("--seed", type=int, default=20_000)
     options = parser.parse_args()
     night, day = (measure(period, options.scenes, options.seed) for period in ("night", "day"))
     print("| Simulated | Night | Day |\n|---|---|---|")

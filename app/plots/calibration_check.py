@@ -3,12 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from caliop import LayerSettings
 from caliop_app.plots.chart import Axis, Chart, Figure, Line, Mark, Notice, Points, Rules, span
+from caliop_app.plots.style import scientific
 
-_LEAST_PROFILES = 10  # in a day
+_RUNNING_DAYS = 21
+_MOST_SINGLE_DAYS = 200
 _RATIOS = {"532": ("night_ratio", "night"), "1064": ("cirrus_ratio", "second")}
 
 
@@ -31,25 +34,29 @@ def with_check(figure: Figure, check: xr.Dataset | None, settings: LayerSettings
 
 def _chart(check: xr.Dataset, channel: str, x: Axis, s: LayerSettings) -> Chart:
     name, colour = _RATIOS[channel]
-    days = check.isel(time=check[f"{name}_profiles"].values >= _LEAST_PROFILES)
+    days = check.isel(time=check[f"{name}_profiles"].values > 0)
     time, mean, error, count = (
         days[key].values for key in ("time", name, f"{name}_error", f"{name}_profiles")
     )
     notes = [
-        f"{day}: {value:.3f} ± {spread:.3f}, {n:,} profiles"
+        f"{day}: {value:.3f} ± {scientific(spread)}, {n:,} profiles"
         for day, value, spread, n in zip(time.astype("M8[D]"), mean, error, count, strict=True)
     ]
-    bars = np.column_stack([mean - error, mean + error, np.nan * mean]).ravel()
+    sums = pd.DataFrame({"total": mean * count, "count": count}, time)
+    running = sums.rolling(f"{_RUNNING_DAYS}D", center=True).sum()
+    is_crowded = time.size > _MOST_SINGLE_DAYS
     marks: list[Mark] = [
-        Line(time.repeat(3), bars, colour, width=1, alpha=0.35),
+        Points(
+            time, mean, colour, "", 2 if is_crowded else 4.5, 0.4 if is_crowded else 1, notes=notes
+        ),
         Rules("y", [1], "ink", dash="dotted"),
-        Points(time, mean, colour, size=4, notes=notes),
+        Line(time, (running.total / running["count"]).to_numpy(), colour, width=1.8),
     ]
     what = {
         "532": f"night signal over molecular at {s.calibration_bottom:g}–{s.calibration_top:g} km",
         "1064": "1064 nm over 532 nm in dense cirrus",
     }[channel]
-    result = f", mean {np.average(mean, weights=count):.3f}" if time.size else ": too few profiles"
+    result = f", mean {np.average(mean, weights=count):.3f}" if time.size else ": no such profiles"
     usual = np.quantile(mean, [0.02, 0.98]) if time.size else [1]
     y = Axis("Ratio", span(usual, [0.95, 1.05], pad=0.15))
     return Chart(x, y, marks, f"Check: {what}{result}", legend=None)

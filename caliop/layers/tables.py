@@ -14,6 +14,7 @@ from caliop.io.flags import FeatureType
 CLASSES = ("ice", "water", "aerosol")
 _BAND_CENTRES = np.array([0.5, 2, 4, 6, 8, 11, 15, 20])  # km
 _LEAST_SPREADS = 0.15, 0.08  # of log₁₀ backscatter and of colour ratio, in a fitted row
+_SEA_LEVEL_MOLECULAR, _SCALE_HEIGHT = 1.5e-3, 8.5  # km⁻¹ sr⁻¹ and km
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -129,8 +130,10 @@ def _examples(layers: xr.Dataset) -> pd.DataFrame:
     cloud = kind == FeatureType.CLOUD
     is_class = [cloud & (phase % 2 == 1), cloud & (phase == 2), np.isin(kind, (3, 4))]
     top, base = layers.top.values, layers.base.values
+    # The tables are of the whole signal, and NASA's γ′ is without the molecules'.
+    molecular = _SEA_LEVEL_MOLECULAR * np.exp(-(top + base) / 2 / _SCALE_HEIGHT)
     with np.errstate(divide="ignore", invalid="ignore"):
-        strength = np.log10(layers.integrated_backscatter.values / (top - base))
+        strength = np.log10(layers.integrated_backscatter.values / (top - base) + molecular)
     used = np.any(is_class, axis=0) & (layers.feature_type_qa.values >= 2)
     used &= np.isfinite(strength + layers.colour_ratio.values)
     middle = (top + base)[used] / 2

@@ -43,7 +43,7 @@ def test_fitted_tables_recover_the_populations_and_overrule_the_default():
         "phase": 2 * is_cloud,
         "top": np.full(size, 2.5),
         "base": np.full(size, 1.5),
-        "integrated_backscatter": 10 ** rng.normal(np.where(is_cloud, -0.5, -1.5), 0.2),
+        "integrated_backscatter": 10 ** rng.normal(np.where(is_cloud, -0.5, -1.5), 0.2) - 1.2e-3,
         "colour_ratio": rng.normal(np.where(is_cloud, 1.2, 0.9), 0.1),
     }
     tables = fit_tables([xr.Dataset({n: ("profile", v) for n, v in columns.items()})])
