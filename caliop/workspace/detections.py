@@ -45,7 +45,8 @@ class Detections:
 
     def __init__(self, catalog: Catalog, statistics: Statistics) -> None:
         self._statistics = statistics
-        self._remembered = Remembered(catalog, _tallies(Thresholds.preset("wu2011"), CHANNELS))
+        standing = _tallies(Thresholds.preset("wu2011"), CHANNELS)
+        self._remembered = Remembered(catalog, standing, statistics._cluster)
         # A slider moves one rule, so the other five are found here.
         self._zonal_sums = lru_cache(48)(self._sum_zonal)
         self._curve_sums = lru_cache(96)(self._sum_curves)
@@ -244,9 +245,6 @@ class Detections:
         zones = _zones(np.array(bands), anomaly)
         each = (tally.against_k(self._remembered.totals(m, tally), bound, zones) for m in months)
         return np.asarray(sum(each))
-
-    def _update(self, jobs: int | None, progress: bool) -> None:
-        self._remembered.update(self._statistics._held(None), jobs, progress)
 
 
 def _tallies(thresholds: Thresholds, channels: Sequence[str]) -> list[Tally]:

@@ -51,7 +51,7 @@ def ingest_files(workspace: "Workspace", paths: Paths, jobs: int | None, progres
     files, failed = find_files(paths)
     if failed and not files:
         raise CaliopError("; ".join(f"{name}: {cause}" for name, cause in failed.items()))
-    catalog = workspace._catalog
+    catalog, cluster = workspace._catalog, workspace._cluster
     added: set[Path] = set()
     with _writing(workspace, jobs, progress) as incoming:
         _forget_vanished_failures(catalog)
@@ -60,7 +60,7 @@ def ingest_files(workspace: "Workspace", paths: Paths, jobs: int | None, progres
             untried = [path for path in files if str(path) not in failed and path not in added]
             stamps = [stamp for path in untried if (stamp := _unless_done(catalog, path))]
             tasks = {stamp: partial(prepare_file, stamp.path, incoming) for stamp in stamps}
-            with closing(workers.run(tasks, jobs, progress, "Ingesting")) as outcomes:
+            with closing(workers.run(tasks, jobs, progress, "Ingesting", cluster)) as outcomes:
                 for stamp, outcome in outcomes:
                     try:
                         if _admit(catalog, outcome, stamp):
@@ -101,7 +101,7 @@ def ingest_made(
     progress: bool = False,
 ) -> Report:
     """Add 5 km profiles or Level 2 with no file behind them, unless their name is held already."""
-    catalog = workspace._catalog
+    catalog, cluster = workspace._catalog, workspace._cluster
     added: set[str] = set()
     failed = {}
     with _writing(workspace, jobs, progress) as incoming:
@@ -110,7 +110,7 @@ def ingest_made(
             for name, make in makers.items()
             if not catalog.named(name)
         }
-        with closing(workers.run(tasks, jobs, progress, "Making profiles")) as outcomes:
+        with closing(workers.run(tasks, jobs, progress, "Making profiles", cluster)) as outcomes:
             for name, outcome in outcomes:
                 try:
                     if _admit(catalog, outcome, None):
@@ -197,6 +197,15 @@ def _forget_vanished_failures(catalog: Catalog) -> None:
                     catalog.forget_failure(change, path)
 
 
+def _summarize(workspace: "Workspace", jobs: int | None, progress: bool) -> None:
+    """Two tasks for each month, so that even one month keeps two workers busy."""
+    statistics, remembered = workspace.statistics, workspace.detections._remembered
+    months = statistics._held(None)
+    chores = [*remembered.chores(months).values(), *statistics._chores().values()]
+    workers.finish(dict(enumerate(chores)), jobs, progress, workspace._cluster)
+    remembered.tidy(months)
+
+
 @contextmanager
 def _writing(workspace: "Workspace", jobs: int | None, progress: bool) -> Iterator[Path]:
     """Be the one process that adds granules, with a folder for unfinished files."""
@@ -211,8 +220,7 @@ def _writing(workspace: "Workspace", jobs: int | None, progress: bool) -> Iterat
         try:
             incoming.mkdir(exist_ok=True)
             yield incoming
-            workspace.statistics._update(jobs, progress)
-            workspace.detections._update(jobs, progress)
+            _summarize(workspace, jobs, progress)
         finally:
             shutil.rmtree(incoming, ignore_errors=True)
             lock.release()

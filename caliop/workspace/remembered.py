@@ -8,7 +8,7 @@ import hashlib
 import os
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Protocol, TypeVar, runtime_checkable
@@ -20,8 +20,8 @@ from cachetools import LRUCache, cached
 
 from caliop.errors import CaliopError, cause_of
 from caliop.noise.cells import Totals
-from caliop.workspace import workers
 from caliop.workspace.catalog import Catalog
+from caliop.workspace.cluster import Cluster, CrashError
 from caliop.workspace.files import atomic, read_profiles
 from caliop.workspace.jobs import Jobs, Progress
 from caliop.workspace.summaries import Month, StaleError
@@ -31,7 +31,7 @@ Months = tuple[Month, ...]
 
 MEMORY_BYTES = 500_000_000
 DISK_BYTES = 1_000_000_000
-_FILES_WORTH_WORKERS = 20
+_FILES_WORTH_A_CLUSTER = 20
 
 
 class Sum(Hashable, Protocol):
@@ -40,6 +40,9 @@ class Sum(Hashable, Protocol):
     def empty(self) -> Totals: ...
 
     def add(self, totals: Totals, profiles: xr.Dataset) -> Totals: ...
+
+
+_Plans = dict[Month, tuple[dict[Sum, Path], dict[int, Path]]]
 
 
 @runtime_checkable
@@ -52,7 +55,8 @@ class Stamped(Protocol):
 class Remembered:
     """The `standing` sums are made at ingest and stay. Of the others, the least used make room."""
 
-    def __init__(self, catalog: Catalog, standing: Iterable[Sum]) -> None:
+    def __init__(self, catalog: Catalog, standing: Iterable[Sum], cluster: Cluster | None) -> None:
+        self._cluster = cluster
         self._catalog, self._standing, self._jobs = catalog, tuple(standing), Jobs()
         self._summaries = catalog.folder / "summaries" / "detections"
         self._others = catalog.folder / "remembered"
@@ -85,38 +89,55 @@ class Remembered:
         """For `combine` to call. They are shared, and must not be changed."""
         return self._load(self._path(month, what), what)
 
-    def update(self, months: Sequence[Month], jobs: int | None, progress: bool) -> None:
-        """Bring the standing sums up to the catalog, and drop what is of no more use."""
-        tasks, unread = {}, 0
-        for month in months:
-            if paths := self._lacking(month, self._standing):
-                files = self._catalog.month_files(month.version, month.month)
-                unread += len(files)
-                tasks[month] = partial(_attempt, month.month, paths, files)
-        if unread < _FILES_WORTH_WORKERS:
-            for task in tasks.values():
-                task()
-        else:
-            for _, outcome in workers.run(tasks, jobs, progress, "Counting features"):
-                if isinstance(outcome, Exception):
-                    raise outcome
+    def chores(self, months: Sequence[Month]) -> dict[Month, Callable[[], None]]:
+        """What brings the standing sums up to the catalog."""
+        files = self._catalog.month_files
+        return {
+            month: partial(_attempt, month.month, paths, files(month.version, month.month))
+            for month in months
+            if (paths := self._lacking(month, self._standing))
+        }
+
+    def tidy(self, months: Sequence[Month]) -> None:
+        """Drop the standing sums of any other months, or of earlier states of these."""
         wanted = {self._path(month, each) for month in months for each in self._standing}
         for path in set(self._summaries.glob("*.npz")) - wanted:
             _discard(path)
 
     def _work(self, months: Months, sums: Sequence[Sum]) -> Iterator[float]:
         plans = [(month, self._lacking(month, sums)) for month in months]
-        listed = [(month, paths, self._files(month)) for month, paths in plans if paths]
-        done, total = 0, sum(len(files) for _, _, files in listed)
-        for month, paths, files in listed:
-            try:
-                for count in _catch_up(month.month, paths, files) if files else ():
-                    yield (done + count) / total
-            except CaliopError:
-                if self._files(month):  # Else a granule has left, and the month is asked for anew.
-                    raise
-            done += len(files)
+        listed = {m: (paths, files) for m, paths in plans if paths and (files := self._files(m))}
+        total = sum(len(files) for _, files in listed.values())
+        cluster = self._cluster if total >= _FILES_WORTH_A_CLUSTER else None
+        for done in self._work_on(cluster, listed) if cluster else self._work_here(listed):
+            yield done / total
         self._make_room({self._path(month, each) for month in months for each in sums})
+
+    def _work_here(self, listed: _Plans) -> Iterator[int]:
+        done = 0
+        for month, (paths, files) in listed.items():
+            try:
+                yield from (done + count for count in _catch_up(month.month, paths, files))
+            except CaliopError as error:
+                self._raise_unless_changed(month, error)
+            done += len(files)
+
+    def _work_on(self, cluster: Cluster, listed: _Plans) -> Iterator[int]:
+        done = 0
+        tasks = {month: partial(_complete, month.month, *plan) for month, plan in listed.items()}
+        with closing(cluster.run(tasks)) as batches:
+            for batch in batches:
+                for month, outcome in batch.items():
+                    if isinstance(outcome, CrashError):
+                        raise CaliopError(f"{month.month}: {outcome}")
+                    if isinstance(outcome, Exception):
+                        self._raise_unless_changed(month, outcome)
+                    done += len(listed[month][1])
+                yield done
+
+    def _raise_unless_changed(self, month: Month, error: Exception) -> None:
+        if self._files(month):  # Else a granule has left, and the month is asked for anew.
+            raise error
 
     def _files(self, month: Month) -> dict[int, Path]:
         """None at all if the month has changed since it was looked up."""
@@ -148,8 +169,12 @@ class Remembered:
 def _attempt(month: str, paths: dict[Sum, Path], files: dict[int, Path]) -> None:
     """A month with an unreadable file stops no other. Whoever asks for it is told the cause."""
     with suppress(CaliopError):
-        for _ in _catch_up(month, paths, files):
-            pass
+        _complete(month, paths, files)
+
+
+def _complete(month: str, paths: dict[Sum, Path], files: dict[int, Path]) -> None:
+    for _ in _catch_up(month, paths, files):
+        pass
 
 
 def _catch_up(month: str, paths: dict[Sum, Path], files: dict[int, Path]) -> Iterator[int]:

@@ -20,6 +20,7 @@ from caliop.noise.steps import find_steps
 from caliop.noise.trend import seasonal_trend
 from caliop.profiles import grid
 from caliop.workspace import workers
+from caliop.workspace.cluster import Cluster
 from caliop.workspace.summaries import Kind, Month, StaleError
 
 if TYPE_CHECKING:
@@ -41,8 +42,8 @@ class Statistics:
     Without a `version`, the one with most profiles is used. Cells without profiles are NaN.
     """
 
-    def __init__(self, folder: Path, catalog: "Catalog") -> None:
-        self._folder, self._catalog = Path(folder), catalog
+    def __init__(self, folder: Path, catalog: "Catalog", cluster: Cluster | None = None) -> None:
+        self._folder, self._catalog, self._cluster = Path(folder), catalog, cluster
         self._writing = threading.RLock()
         # A Month holds its stamp, so nothing that is cached outlives a change of its granules.
         self._map_sums = lru_cache(16)(self._sum_maps)
@@ -169,7 +170,7 @@ class Statistics:
                 month.add_to(totals, kind, first_row)
             except StaleError:
                 with self._writing:
-                    self._catch_up(self._held(month.version), None, False)
+                    self._catch_up(self._held(month.version))
                     self._add_repaired(totals, kind, month, first_row)
         return totals
 
@@ -182,17 +183,26 @@ class Statistics:
                 month.catch_up([kind], self._catalog.month_files(month.version, month.month))
         raise CaliopError(f"{month.path(kind)}: keeps changing while it is read")
 
-    def _update(self, jobs: int | None = None, progress: bool = False) -> None:
-        """Bring all summaries up to the catalog, and drop those of months that have left it."""
+    def _chores(self) -> dict[Month, Callable[[], None]]:
+        """What brings all summaries up to the catalog. Those of months that left it are dropped."""
         with self._writing:
             months = self._held(None)
             wanted = {month.path(kind) for month in months for kind in _KINDS}
             for kind in _KINDS:
                 for path in set((self._folder / "summaries").glob(f"V*.{kind.name}.h5")) - wanted:
                     path.unlink(missing_ok=True)
-            self._catch_up(months, jobs, progress)
+            return self._overdue(months)[0]
 
-    def _catch_up(self, months: list[Month], jobs: int | None, progress: bool) -> None:
+    def _catch_up(self, months: list[Month]) -> None:
+        tasks, unread = self._overdue(months)
+        if unread >= _FILES_WORTH_WORKERS:
+            workers.finish(tasks, cluster=self._cluster)
+        else:
+            for task in tasks.values():
+                task()
+
+    def _overdue(self, months: list[Month]) -> tuple[dict[Month, Callable[[], None]], int]:
+        """A task for each month that is behind, and the number of files that they will read."""
         tasks: dict[Month, Callable[[], None]] = {}
         unread = 0
         for month in months:
@@ -200,13 +210,7 @@ class Statistics:
                 files = self._catalog.month_files(month.version, month.month)
                 unread += max(len(files.keys() - month.granules(kind)) for kind in kinds)
                 tasks[month] = partial(_attempt, month, kinds, files)
-        if unread < _FILES_WORTH_WORKERS:
-            for task in tasks.values():
-                task()
-            return
-        for _, outcome in workers.run(tasks, jobs, progress, "Summarizing"):
-            if isinstance(outcome, Exception):
-                raise outcome
+        return tasks, unread
 
 
 def _attempt(month: Month, kinds: list[Kind], files: dict[int, Path]) -> None:

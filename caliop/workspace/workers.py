@@ -4,7 +4,7 @@ import signal
 import sys
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -12,17 +12,21 @@ from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
 from tqdm import tqdm
 
 from caliop.errors import CaliopError
+from caliop.workspace.cluster import Cluster, CrashError
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
 
 _IDLE_SECONDS = 20  # A worker takes seconds to start, so it stays this long for the next run.
-_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONFAULTHANDLER": ""}
+_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "PYTHONFAULTHANDLER": "",
+    # glibc then reuses the memory of large arrays. Faulting it in anew is a fifth of an ingest.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+}
 _idle: list[ProcessPoolExecutor] = []
-
-
-class CrashError(Exception):
-    """The process that ran a task died."""
 
 
 def run(
@@ -30,14 +34,47 @@ def run(
     jobs: int | None = None,
     progress: bool = False,
     description: str = "",
+    cluster: Cluster | None = None,
 ) -> Generator[tuple[Key, Result | Exception], None, None]:
-    """Each task's result or exception, as they finish. `jobs` defaults to the number of cores.
+    """Each task's result or exception, as they finish.
 
-    Every worker is a pool of its own with one task at a time. A crash then names the guilty task
-    and disturbs no other, and results cannot pile up.
+    At most `jobs` run at once: by default one on each core, or as many as the cluster takes.
     """
     if jobs is not None and jobs < 1:
         raise CaliopError(f"jobs must be at least 1, not {jobs}")
+    if not tasks:
+        return
+    if cluster and progress and not cluster.worker_count():
+        print(f"{cluster.address}: waiting for its first worker", file=sys.stderr)
+    batches = cluster.run(tasks, jobs) if cluster else _run_here(tasks, jobs or cpu_count())
+    with closing(batches), tqdm(desc=description, total=len(tasks), disable=not progress) as bar:
+        for batch in batches:
+            yield from batch.items()
+            bar.update(len(batch))
+
+
+def finish(
+    tasks: Mapping[Any, Callable[[], None]],
+    jobs: int | None = None,
+    progress: bool = False,
+    cluster: Cluster | None = None,
+) -> None:
+    """Run tasks that write summaries. The first exception is raised."""
+    with closing(run(tasks, jobs, progress, "Summarizing", cluster)) as outcomes:
+        for _, outcome in outcomes:
+            if isinstance(outcome, CrashError):
+                raise CaliopError(f"a summary could not be made: {outcome}")
+            if isinstance(outcome, Exception):
+                raise outcome
+
+
+def _run_here(
+    tasks: Mapping[Key, Callable[[], Any]], jobs: int
+) -> Generator[dict[Key, Any], None, None]:
+    """Every worker is a pool of its own with one task at a time.
+
+    A crash then names the guilty task and disturbs no other, and results cannot pile up.
+    """
     waiting = iter(tasks)
     running: dict[Future, tuple[Key, ProcessPoolExecutor]] = {}
 
@@ -47,15 +84,13 @@ def run(
             running[future] = key, worker
 
     try:
-        with tqdm(desc=description, total=len(tasks), disable=not (progress and tasks)) as bar:
-            start(jobs or cpu_count())
-            while running:
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    key, worker = running.pop(future)
-                    outcome = _outcome(future, worker)
-                    start(1)
-                    yield key, outcome
-                    bar.update()
+        start(jobs)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, worker = running.pop(future)
+                outcome = _outcome(future, worker)
+                start(1)
+                yield {key: outcome}
     finally:
         for _, worker in running.values():
             worker.shutdown(kill_workers=True)
@@ -84,7 +119,7 @@ def _outcome(future: Future, worker: ProcessPoolExecutor) -> Any:
     error = future.exception()
     if isinstance(error, BrokenProcessPool):
         worker.shutdown()
-        return CrashError("the process working on it crashed or ran out of memory")
+        return CrashError()
     _idle.append(worker)
     return future.result() if error is None else error
 

@@ -15,6 +15,7 @@ from caliop.io.granule import open_granule
 from caliop.studies.validation import Validation
 from caliop.workspace.above_cloud import AboveCloud
 from caliop.workspace.catalog import Catalog
+from caliop.workspace.cluster import Cluster
 from caliop.workspace.detections import Detections
 from caliop.workspace.entries import LEVEL_1, Entry, Stamp, kind_of
 from caliop.workspace.files import read_profiles
@@ -35,17 +36,21 @@ class Workspace:
     """All that has been computed from granules, kept in `folder`, which is made if it is new.
 
     Threads and processes may share one. A `version` is written "4.51", and None means all.
+    With the address of a Dask `scheduler`, ingests and long recomputations run on its workers.
     """
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init__(self, folder: str | os.PathLike[str], *, scheduler: str | None = None) -> None:
         self.folder = absolute(folder)
+        self._cluster = None if scheduler is None else Cluster(scheduler, self.folder)
+        if self._cluster:
+            self._cluster.worker_count()  # A wrong address is told at once.
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             cause = "it is a file" if isinstance(error, FileExistsError) else cause_of(error)
             raise CaliopError(f"{folder}: cannot be a workspace: {cause}") from error
         self._catalog = Catalog(self.folder)
-        self.statistics = Statistics(self.folder, self._catalog)
+        self.statistics = Statistics(self.folder, self._catalog, self._cluster)
         self.detections = Detections(self._catalog, self.statistics)
         self.official = Official(self._catalog, self.detections)
         self.own_layers = OwnLayers(self)

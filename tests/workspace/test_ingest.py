@@ -29,7 +29,7 @@ def read(monkeypatch):
     names, run = [], workers.run
 
     def watched(tasks, *arguments):
-        names.extend(stamp.path.name for stamp in tasks)
+        names.extend(stamp.path.name for stamp in tasks if hasattr(stamp, "path"))
         return run(tasks, *arguments)
 
     monkeypatch.setattr(workers, "run", watched)
