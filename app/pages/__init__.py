@@ -15,6 +15,8 @@ _IN_ORDER = [
     "thresholds",
     "distributions",
     "occurrence",
+    "above-cloud",
+    "water-clouds",
     "validation",
     "review",
     "data",

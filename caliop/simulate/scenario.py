@@ -16,6 +16,7 @@ from caliop.profiles import sun
 from caliop.simulate import orbit, photons
 from caliop.simulate.flight import write_flight
 from caliop.simulate.level2 import merged_layers, write_level2
+from caliop.simulate.low_clouds import add_low_clouds
 from caliop.simulate.products import profiles, write_granule
 from caliop.simulate.scene import Scene
 from caliop.workspace.ingest import ingest_made
@@ -39,6 +40,7 @@ def fill(workspace: Workspace, granules: Path, scenario: Scenario, *, progress: 
     ):
         for name, cause in report.failed.items():
             raise CaliopError(f"{name}: the demo could not be built: {cause}")
+    add_low_clouds(workspace, scenario)
 
 
 def makers(scenario: Scenario) -> Makers:

@@ -9,7 +9,7 @@ import xarray as xr
 from caliop.errors import CaliopError
 from caliop.instrument import PERIODS
 from caliop.studies import low_cloud
-from caliop.studies.cloud_constants import METHODS, calibrate, observed, origin_text
+from caliop.studies.cloud_constants import METHODS, calibrate, observed, origin_text, table_2
 from caliop.studies.target_clouds import MEASURED, Screening, screened, target_clouds
 
 UPPER_LIMIT = 1.5
@@ -68,7 +68,7 @@ def above_cloud_aerosol(
     )
     targets = target_clouds(layers, l1)
     if calibration is None:
-        calibration = calibrate(targets.isel(profile=slice(0)), screening)
+        calibration = table_2()
     elif isinstance(calibration, str) and calibration == "self":
         calibration = calibrate(targets, screening)
     return retrieve(targets, calibration, screening, angstrom, angstrom_uncertainty, upper_limit)
@@ -129,7 +129,10 @@ def retrieve(
         low_cloud.described(values, _MEANINGS)
         | {name: xr.Variable("profile", flag, {"long_name": text}) for (name, text), flag in flags}
         | {"reason": reason}
-        | {name: targets[name].variable for name in ("top", *MEASURED)},
+        | {
+            name: targets[name].variable
+            for name in ("top", *MEASURED, "aerosol_listed", "from_level1")
+        },
         targets.coords,
         attrs,
     )

@@ -5,7 +5,7 @@ import xarray as xr
 
 from caliop.instrument import PERIODS
 from caliop.studies import low_cloud
-from caliop.studies.target_clouds import Screening, screened
+from caliop.studies.target_clouds import MEANINGS, Screening, screened
 
 FEWEST_CLOUDS = 50
 CONFIDENCE = 2.33  # standard deviations, for 99 % on one side
@@ -82,6 +82,13 @@ def calibrate(targets: xr.Dataset, screening: Screening) -> xr.Dataset:
         attrs = {"long_name": quantity, "units": units}
         coords[f"bin_{method}"] = xr.Variable(f"bin_{method}", (edges[1:] + edges[:-1]) / 2, attrs)
     return xr.Dataset(variables, coords)
+
+
+def table_2() -> xr.Dataset:
+    """The paper's own constants, as `calibrate` gives them when it has no clouds."""
+    names = [name + end for name in MEANINGS for end in ("", "_uncertainty")]
+    nothing = xr.Dataset(dict.fromkeys([*names, "is_night"], ("profile", np.empty(0))))
+    return calibrate(nothing, Screening())
 
 
 def origin_text(calibration: xr.Dataset, periods: list[str]) -> str:

@@ -39,21 +39,22 @@ class AboveCloud:
         self._kept = Kept(catalog, "target-clouds.1")
 
     def sources(self) -> list[str]:
-        """Layer products and versions, as "05kmMLay-V4.51". Real data first, then the fullest."""
+        """Layer products and versions, as "05kmMLay-V4.51". Real data first, then the best."""
+
+        def rank(source: str) -> tuple:
+            own, (product, version) = granules[granules.source == source], source.split("-V", 1)
+            quality = version == "unknown", _PRODUCTS.index(product), -own.profiles.sum()
+            return own.simulated.all(), *quality
+
         granules = self._granules()
-        groups = granules.groupby("source").agg({"simulated": "all", "profiles": "sum"})
-        groups["rank"] = [_PRODUCTS.index(source.split("-")[0]) for source in groups.index]
-        order = groups.assign(profiles=-groups.profiles).sort_values(
-            ["simulated", "rank", "profiles"]
-        )
-        return order.index.tolist()
+        return sorted(granules.source.unique(), key=rank)
 
     def granules(self, source: str | None = None) -> pd.DataFrame:
         """Those that a source's clouds come from. For our own layers they are Level 1B."""
         sources, granules = self.sources(), self._granules()
         if not sources:
             raise CaliopError(
-                "aerosol above cloud needs Level 1B or a cloud-layer product. "
+                "This study needs Level 1B or a product of cloud layers. "
                 "Add some with: caliop ingest PATH"
             )
         if source and source not in sources:

@@ -34,7 +34,8 @@ OFFICIAL = ["333mMLay", "333mCLay", "01kmCLay", "05kmMLay", "05kmCLay"]  # the f
 class WaterClouds:
     """`Workspace.water_clouds`. Months are written "2008-08", and None is the end of the record.
 
-    A `version` is of Level 1B, by default the fullest. `wait` and `progress` are as in `Detections`.
+    A `version` is of Level 1B, by default the fullest. `wait` and `progress` are as in
+    `Detections`.
     """
 
     def __init__(self, catalog: Catalog) -> None:
@@ -74,7 +75,7 @@ class WaterClouds:
             raise CaliopError(
                 f"{granule}: has no single shots; choose another granule"
                 if granule
-                else "water clouds need Level 1B of these months. Add some with: caliop ingest PATH"
+                else "This study needs Level 1B of these months. Add some with: caliop ingest PATH"
             )
         plan = partial(self._plan, official=official)
         tops = self._kept.table(granules.index, str(official), plan, wait, progress)

@@ -1,0 +1,306 @@
+"""Page `above-cloud`: aerosol above low cloud, from how it dims and reddens the cloud's echo."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from caliop import CaliopError
+from caliop.studies.cloud_constants import table_2
+from caliop.studies.cloud_statistics import aerosol_maps
+from caliop.workspace.above_cloud import OWN
+from caliop.workspace.jobs import Pending
+from caliop_app import controls, level2_scenes, low_cloud_controls
+from caliop_app.granule_picker import scene_picker
+from caliop_app.low_cloud_controls import slider, when
+from caliop_app.pages.curtain import backscatter_marks
+from caliop_app.pages.page import Page
+from caliop_app.plots import above_cloud, low_cloud, world
+from caliop_app.plots.chart import Chart, Figure, Line, Mark, Points, Table
+from caliop_app.plots.feature_legends import FIELDS
+from caliop_app.plots.features import Features, product_name
+from caliop_app.plots.stretch import Stretch, granule_title, separate_parts
+from caliop_app.plots.style import version_text
+from caliop_app.state import State, nearest
+from caliop_app.toolkit import Viewable, pmui
+
+_ALTITUDES = (-0.3, 7.0)
+_ATLANTIC = (-40.0, 24.0), (-32.0, 18.0)
+_MONTHS_SHOWN = 6
+
+
+class AboveCloudPage(Page):
+    key, title, group = "above-cloud", "Above cloud", "Studies"
+    sentence = "The optical depth of aerosol above low cloud, from how it dims the cloud's echo."
+    method = """
+        An opaque water cloud is a target of known brightness. The **depolarization ratio** method
+        takes multiple scattering out of its integrated backscatter γ′, with η = ((1 − δ)/(1 + δ))²,
+        and gives τ = −½ ln(γ′η / γ₀) for anything above it, thin cirrus included. The **colour
+        ratio** method gives τ = ½ ln(χ′/χ₀) / (1 − 2⁻ᵃ) for fine particles, with an assumed
+        Ångström exponent å. Together they measure å.
+
+        γ₀ and χ₀ are the means of the clouds with no layer above them, day and night apart. The
+        **detection limit** is 2.33 standard deviations from the mean. With fewer than 50 such
+        clouds the paper's Table 2 stands in, which is for Version 1 and finds too much aerosol in
+        later versions. Error bars join noise, the constant's uncertainty and ± 0.4 in å. Where the
+        Level 1B is at hand, it is integrated between the bounds of NASA's layers.
+
+        Source: Chand et al. (2008), *J. Geophys. Res.* 113, D13206.
+    """
+
+    def controls(self) -> list[Viewable]:
+        state, parameters = self.state, self.state.param
+        view, keys = parameters.above_view.rx(), ["targets", "granule", "level2", "period"]
+
+        def show(name: str) -> None:
+            (state.show_granule if name in state.level1().index else state.show_level2)(name)
+
+        return [
+            controls.buttons(parameters.above_view),
+            controls.section("Clouds"),
+            _source_select(state),
+            when(view == "scene", *scene_picker(state, keys, lambda: _scenes(state), show)),
+            *low_cloud_controls.record(state, lambda: _granules(state)),
+            when(
+                view == "maps",
+                controls.select(parameters.above_map),
+                controls.buttons(parameters.above_method),
+                controls.buttons(parameters.above_region),
+            ),
+            controls.section("Retrieval"),
+            slider(parameters.angstrom),
+            controls.buttons(parameters.constants),
+            when(
+                parameters.constants.rx() == "self",
+                controls.folded(
+                    "Where and when to calibrate",
+                    slider(parameters.clean_latitudes, "0"),
+                    slider(parameters.clean_longitudes, "0"),
+                    low_cloud_controls.months(
+                        state, "clean_first", "clean_last", lambda: _granules(state)
+                    ),
+                ),
+            ),
+            controls.folded(
+                "Screening",
+                slider(parameters.target_top),
+                controls.switch(parameters.target_opaque),
+                slider(parameters.target_score, "0"),
+                slider(parameters.target_snr),
+                controls.select(parameters.target_averaging),
+            ),
+        ]
+
+    @staticmethod
+    def figure(state: State) -> Figure:
+        view = {"scene": _scene, "calibration": _constants, "maps": _maps}[state.above_view]
+        figure = view(state)
+        return replace(figure, simulated=bool(_granules(state).simulated.any()))
+
+
+def _source(state: State) -> str | None:
+    sources = state.workspace.above_cloud.sources()
+    return state.targets if state.targets in sources else next(iter(sources), None)
+
+
+def _source_name(source: str) -> str:
+    product, version = source.split("-V", 1)
+    return (
+        f"Our layers, {version_text(version)}" if product == OWN else product_name(product, version)
+    )
+
+
+def _source_select(state: State) -> Viewable:
+    def show() -> dict[str, Any]:
+        options = {_source_name(each): each for each in state.workspace.above_cloud.sources()}
+        return {"options": options, "value": _source(state)}
+
+    select = pmui.Select(label="Layers", **controls.SMALL)
+    keys = ["targets", "version"]
+    return controls.tie(select, state, keys, show, lambda new: state.param.update(targets=new))
+
+
+def _granules(state: State) -> pd.DataFrame:
+    source = _source(state)
+    return state.workspace.above_cloud.granules(source) if source else state.level1()[:0]
+
+
+def _scenes(state: State) -> tuple[pd.DataFrame, str]:
+    """The source's granules that make a curtain, and the one of the scene that other pages show."""
+    granules, starts = _granules(state), state.workspace.granules().start
+    scenes = granules[granules.is_scene]
+    if scenes.empty or state.level2 in scenes.index:
+        return scenes, state.level2
+    time = starts.get(state.level2, starts.get(state.granule, starts.min()))
+    return scenes, nearest(scenes, time, "both")
+
+
+def _options(state: State) -> dict[str, Any]:
+    criteria = {
+        "max_top": state.target_top,
+        "opaque": state.target_opaque,
+        "min_score": state.target_score,
+        "max_averaging": state.target_averaging,
+        "min_snr": state.target_snr,
+    }
+    return {"source": _source(state), "criteria": criteria, "wait": False}
+
+
+def _calibration(state: State, granule: str | None = None) -> xr.Dataset:
+    """Of the months chosen for it, else of those shown. With a `granule`, of that alone."""
+    study, months = state.workspace.above_cloud, state.record_months()
+    if state.constants == "table":
+        return table_2()
+    if state.clean_first or state.clean_last:
+        months = state.clean_first, state.clean_last
+    return study.calibration(
+        *(() if granule else months),
+        latitude=state.clean_latitudes,
+        longitude=state.clean_longitudes,
+        granule=granule,
+        **_options(state),
+    )
+
+
+def _aerosol(state: State, calibration: xr.Dataset, granule: str | None = None) -> xr.Dataset:
+    return state.workspace.above_cloud.aerosol(
+        *(() if granule else state.record_months()),
+        calibration=calibration,
+        angstrom=state.angstrom,
+        granule=granule,
+        **_options(state),
+    )
+
+
+def _notes(found: xr.Dataset) -> list[str]:
+    notes, is_target = [found.calibration], found.reason.values == 0
+    if found.unchecked:
+        thin = " Thin cloud then passes for aerosol." * ("opacity" in found.unchecked)
+        notes.append(f"Not checked, for the product lacks them: {found.unchecked}.{thin}")
+    if (found.aerosol_listed.values[is_target] == 0).any():
+        notes.append("It lists no aerosol, so a cloud under aerosol counts as unobstructed.")
+    return notes + low_cloud.left_out(found)
+
+
+def _title(state: State, found: xr.Dataset, subject: str) -> str:
+    return f"{subject}, {low_cloud.period_text(found)}, {_source_name(_source(state) or '')}"
+
+
+def _scene(state: State) -> Figure:
+    study, (scenes, name), jobs = state.workspace.above_cloud, _scenes(state), []
+    study.granules(_source(state))  # which says what an empty workspace needs
+    if scenes.empty:
+        raise CaliopError("These layers are too far apart for a curtain. See Calibration or Maps.")
+    own = _calibration(state, name)
+    try:
+        calibration = _calibration(state)
+        everywhere = _aerosol(state, calibration)
+    except Pending as pending:  # The granule stands in for the months until they are done.
+        calibration, everywhere, jobs = own, _aerosol(state, own, name), [pending.job]
+    found = _aerosol(state, calibration, name)
+    notes = _notes(found)
+    track, stretch, marks, title = _curtain(state, name, found, notes)
+    targets = found.isel(profile=found.reason.values == 0)
+    tops = Points(stretch.window.seconds(targets.time), targets.top.values, "#5ff2e0", size=3)
+    maps, path = aerosol_maps(everywhere), stretch.track
+    at = np.linspace(0, path.seconds.size - 1, 300).astype(int)
+    line = Line(*world.path(path.longitude[at], path.latitude[at]), "accent", width=3)
+    panels: dict[str, Chart | Table] = {
+        "depth": above_cloud.depth_chart(found, stretch),
+        "curtain": stretch.chart([*marks, tops], f"{title}. Dots are the targets' tops"),
+        "map": above_cloud.field_map(
+            maps, "top", low_cloud.extent_of(track, 0.9), state.zoom, line
+        ),
+        "screening": above_cloud.screening_table(found),
+    }
+    return Figure(
+        granule_title(track),
+        panels,
+        [["depth", "map"], ["curtain", "screening"]],
+        widths=[2.3, 1],
+        notes=notes,
+        data={"depth": found, "map": maps[["clouds", "top"]], "calibration": calibration},
+        jobs=jobs,
+    )
+
+
+def _curtain(
+    state: State, name: str, found: xr.Dataset, notes: list[str]
+) -> tuple[xr.Dataset, Stretch, list[Mark], str]:
+    """The backscatter if the workspace has it, else the layers themselves."""
+    if level1 := name if name in state.level1().index else level2_scenes.level1(state, name):
+        state = state.snapshot()
+        state.param.update(granule=level1, channel="532", quantity=State.param.quantity.default)
+        profiles = state.profiles()
+        stretch = Stretch(profiles, state.zoom, altitudes=_ALTITUDES)
+        marks, title = backscatter_marks(
+            state, stretch.window, stretch.window.crop(profiles), notes
+        )
+        return profiles, stretch, marks, title
+    layers = state.workspace.product(name)
+    times = found.time.values[found.reason.values == 0]
+    seconds, parts = (
+        (times - layers.time.values[0]) / np.timedelta64(1, "s"),
+        separate_parts(layers),
+    )
+    part = max(parts, key=lambda p: ((seconds > p[0]) & (seconds < p[1])).sum(), default=None)
+    if parts:
+        notes.append(f"The fullest of the file's {len(parts)} separate parts is shown first.")
+    stretch = Stretch(layers, state.zoom, part, _ALTITUDES)
+    marks = Features(layers, stretch.window).marks(FIELDS["type"], outlined=False)
+    return layers, stretch, marks, "The layers, for want of their Level 1B"
+
+
+def _constants(state: State) -> Figure:
+    calibration = _calibration(state)
+    found = _aerosol(state, calibration)
+    panels: dict[str, Chart | Table] = {
+        "dr": above_cloud.histogram_chart(calibration, "dr"),
+        "cr": above_cloud.histogram_chart(calibration, "cr"),
+        "methods": above_cloud.methods_chart(found),
+        "constants": above_cloud.constants_table(calibration, state.angstrom),
+    }
+    return Figure(
+        _title(state, found, "Calibration"),
+        panels,
+        [["dr", "methods"], ["cr", "methods"], ["cr", "constants"]],
+        heights=[1, 0.48, 0.52],
+        notes=_notes(found),
+        data={"calibration": calibration},
+        more_data=lambda: {"clouds": found.isel(profile=found.reason.values == 0)},
+    )
+
+
+def _maps(state: State) -> Figure:
+    found = _aerosol(state, _calibration(state))
+    targets, method = found.isel(profile=found.reason.values == 0), state.above_method
+    if not targets.sizes["profile"]:
+        raise CaliopError("No cloud passes the screening. The view Scene says why.")
+    extent = _ATLANTIC if state.above_region == "atlantic" else low_cloud.extent_of(targets, 1.6)
+    notes = [
+        f"Optical depth is by {above_cloud.METHODS[method].lower()}. Grey cells have no result."
+    ]
+    if state.above_map == "all":
+        maps, subject = aerosol_maps(targets, method), "Aerosol above cloud"
+        mosaic = [["optical_depth", "frequency"], ["angstrom", "top"]]
+        fields = [*mosaic[0], *mosaic[1]]
+        panels = {name: above_cloud.field_map(maps, name, extent, state.zoom) for name in fields}
+    else:
+        held, counts = np.unique(targets.time.values.astype("datetime64[M]"), return_counts=True)
+        months = sorted(map(str, held[np.argsort(-counts, kind="stable")[:_MONTHS_SHOWN]]))
+        if held.size > len(months):
+            notes.append(f"Of {held.size} months, the {len(months)} with most targets are shown.")
+        maps, subject = (
+            aerosol_maps(targets, method, months),
+            above_cloud.field_name(state.above_map),
+        )
+        panels = {
+            month: above_cloud.field_map(maps.sel(month=month), state.above_map, extent, state.zoom)
+            for month in months
+        }
+        columns = min(len(months), 2)
+        mosaic = np.reshape(months + ["."] * (len(months) % columns), (-1, columns)).tolist()
+    notes += _notes(found)
+    return Figure(_title(state, found, subject), panels, mosaic, notes=notes, data={"maps": maps})
