@@ -14,7 +14,9 @@ from caliop_app.state import State
 
 
 def preset_actions(state: State) -> Viewable:
-    widget = PresetActions(savable=state.visitor.may_write, **controls.WIDE | {"margin": (0, 12)})
+    widget = PresetActions(
+        savable=state.visitor.may_write, **controls.WIDE | {"margin": (0, 12, 4, 12)}
+    )
 
     def asked(event: param.parameterized.Event) -> None:
         try:

@@ -74,7 +74,11 @@ class Tuning(Assembly):
         return self.figure(title, mosaic, widths=[3.8, cut, 4.1 - cut, 3.8], heights=[1.05, 1])
 
     def _scene(self) -> tuple[Stretch, xr.Dataset, str]:
-        whole = self.state.profiles()
+        """The chosen granule, or the nearest on which the chosen rule acts."""
+        shown = self.state.snapshot()
+        if shown.granule and shown.scene_period() != self._period:
+            shown.show_nearest(shown.workspace.granules().start[shown.granule])
+        whole = shown.profiles()
         require_channels(whole, self.state.channel)
         stretch = Stretch(whole, self.state.zoom)
         stretch.window = replace(stretch.window, **_PIXELS)  # type: ignore[arg-type]
@@ -103,12 +107,13 @@ class Tuning(Assembly):
         curves["negative_false_alarms"] = negative
         (cells,) = self._cells(found.sel(period=self._period))
         self.data |= {"occurrence": cells, "against_k": curves}
+        sigma = float(found.mean_sigma.sel(period=self._period).mean())
         title = f"Occurrence, {self.months()}"
         columns = {p.capitalize(): (found, state.thresholds, p) for p in PERIODS}
         return {
             "zonal": zonal.section(100 * cells.occurrence, cells.observed, zonal.OCCURRENCE, title),
             "altitude": price.alarms_by_altitude(found, state.thresholds, self._period),
-            "k": price.alarms_against_k(curves, self._rule.k, altitude, clear),
+            "k": price.alarms_against_k(curves, self._rule, sigma, altitude, clear),
             "table": price.price_table(columns, altitude, clear, "What it finds, and its price"),
         }
 

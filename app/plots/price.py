@@ -62,25 +62,32 @@ def alarms_by_altitude(found: xr.Dataset, thresholds: Thresholds, period: str) -
         Line(positive(profile.occurrence), heights, period, "Detected", width=2.5),
         Line(positive(clear).repeat(2), layer[[0, -1]], "accent", "Stratosphere", width=5),
     ]
-    return Chart(SHARE_AXIS, zonal.HEIGHT, marks, "False alarms by altitude", "top_right")
+    return Chart(SHARE_AXIS, zonal.HEIGHT, marks, "False alarms by altitude", "bottom_left")
 
 
-def alarms_against_k(curves: xr.Dataset, k: float, altitude: Limits, clear: Limits) -> Chart:
+def alarms_against_k(
+    curves: xr.Dataset, rule: Rule, sigma: float, altitude: Limits, clear: Limits
+) -> Chart:
     """`curves` is from `Detections.against_k`, with the negative side of the `clear` altitudes."""
     series = {
         "occurrence": (curves.period.item(), f"Detected, {zonal.km(altitude)}"),
         "negative_false_alarms": ("third", f"Negative, {zonal.km(clear)}"),
         "stratospheric_false_alarms": ("accent", "Stratosphere"),
     }
+    k, bound_k = rule.k, rule.bound / sigma
+    meets = [bound_k] if 1 < bound_k < K_AXIS.limits[1] else []
     at, here = on_k_axis(curves.k.values), curves.sel(k=[k])
-    marks: list[Mark] = [Rules("x", on_k_axis([k]), "ink", width=1)]
+    marks: list[Mark] = [
+        Rules("x", meets, texts=[f"kσ = {rule.bound_kind}"] * len(meets), dash="dotted"),
+        Rules("x", on_k_axis([k]), "ink", dash="solid"),
+    ]
     for name, (colour, label) in series.items():
         notes = [
             f"k = {each:g}\n{label}: {zonal.rate(share)}"
             for each, share in zip(curves.k.values, curves[name].values, strict=True)
         ]
         marks += [
-            Line(at, positive(curves[name]), colour, label, width=2),
+            Line(at, positive(curves[name]), colour, label, width=4 if colour == "third" else 2),
             Points(at, positive(curves[name]), colour, size=4, notes=notes),
             Points(on_k_axis([k]), positive(here[name]), colour, size=11),
         ]
@@ -95,29 +102,26 @@ def price_table(
     title: str,
 ) -> Table:
     """A column for each occurrence of one channel, with its thresholds and its period."""
-    rows = {
-        "": [
-            "Rule",
-            "Levels in a run",
-            "Noise model",
-            f"Detected, {zonal.km(altitude)}",
-            "False, stratosphere",
-            f"Negative, {zonal.km(clear)}",
-            f"Gaussian, {zonal.km(clear)}",
-        ]
-    }
+    labels = ["k", "Bound", "Levels in a run", "Noise model", f"Detected, {zonal.km(altitude)}"]
+    labels += [
+        "False, stratosphere",
+        *(f"{s}, {zonal.km(clear)}" for s in ("Negative", "Gaussian")),
+    ]
+    rows = {"": labels}
     for name, (found, thresholds, period) in columns.items():
         one = found.sel(period=[period])
         weights = level_weights(clear) * one.observed.values[0, 0].sum(axis=0)
         gaussian = np.nan_to_num(gaussian_false_alarms(one, thresholds).values[0, 0])
         expected = gaussian @ weights / weights.sum() if weights.any() else np.nan
         false, levels = one.stratospheric_false_alarms.item(), one.stratospheric_observed.item()
+        rule = thresholds.rule(one.channel.item(), period)
         rows[name] = [
-            rule_text(thresholds.rule(one.channel.item(), period)),
+            f"{rule.k:g}σ",
+            scientific(rule.bound, 3) + " cap" * (rule.bound_kind == "cap"),
             str(thresholds.consecutive),
             thresholds.noise_model,
             zonal.percent(zonal.share_within(one, "detected", altitude)),
-            f"0 of {levels:,}" if false == 0 else zonal.rate(false),
+            f"< {scientific(1 / levels, 1)}" if false == 0 else zonal.rate(false),
             zonal.rate(zonal.share_within(one, "negative", clear)),
             "< 10⁻¹²" if expected < 1e-12 else zonal.rate(expected),
         ]

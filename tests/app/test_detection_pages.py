@@ -83,7 +83,7 @@ def test_a_typed_k_shows_the_curtain_at_once_and_no_month_until_it_is_counted(wo
     waiting = figure_so_far(state)
     assert waiting.jobs
     assert [n for n, panel in waiting.panels.items() if isinstance(panel, Chart)] == ["curtain"]
-    assert "17.25σ" in column(whole_figure(state).panels["table"], "Night")["Rule"]
+    assert column(whole_figure(state).panels["table"], "Night")["k"] == "17.25σ"
 
 
 def test_the_table_and_the_section_show_the_librarys_numbers(workspace):

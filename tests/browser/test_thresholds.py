@@ -53,7 +53,7 @@ def test_tune_save_restart_and_find_it_again(visit, folder, tmp_path):
         assert tab.title("k").endswith("now 5")
         tab.choose("Preset", "<i>quiet</i> days")
         tab.until(lambda: tab.title("k").endswith(f"now {k:g}"))
-        assert tab.page.get_by_text("1 % <b>false</b>").is_visible()
+        tab.page.get_by_text("1 % <b>false</b>", exact=True).filter(visible=True).wait_for()
         with tab.page.expect_download() as download:
             tab.press("Export")
         tuned = Thresholds.preset("wu2011").with_rule("1064", "day", k=k, bound=0)
