@@ -79,7 +79,7 @@ class DataPage(Page):
             panels["failures"] = _failures(failures)
             heights.append(min(0.8 + 0.3 * len(failures), 2.2))
         if not panels:
-            raise CaliopError("This workspace is empty. Add granules with: caliop ingest PATH")
+            raise CaliopError("This workspace is empty. Add granules in the sidebar.")
         return Figure(
             _contents(granules),
             panels,

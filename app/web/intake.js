@@ -64,7 +64,7 @@ export function render({model, el}) {
   function showTasks() {
     const all = [...tasks, ...uploads].reverse()
     find("ul").replaceChildren(...all.map(({text, fraction, done, problems}) => make("li", {}, text,
-      ...done ? [] : [make("progress", fraction ? {value: fraction} : {})],
+      ...done ? [] : [make("progress", {value: Math.max(fraction ?? 0, 0.03)})],
       ...problems.map(problem => make("p", {}, problem)))))
     find("#stop").hidden = all.every(task => task.done)
   }

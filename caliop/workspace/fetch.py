@@ -135,7 +135,7 @@ class Fetch:
 
     def _study(self, granules: list[Entry]) -> dict[str, str]:
         """Compute the rest of what is asked for. Returns the causes of failure, by granule."""
-        workspace, failed = self.workspace, {}
+        workspace, failed = self.workspace, dict[str, str]()
         if self.layers:
             level1 = [each.name for each in granules if each.kind == LEVEL_1]
             layers = workspace.own_layers.store(level1, self.layers, self.jobs)
