@@ -4,7 +4,7 @@ python benchmarks/tuning.py WORKSPACE
 
 Make the month with `benchmarks/occurrence.py --keep WORKSPACE`. The time runs from the slider's
 input event until the zonal occurrence has been painted. Every move is to a k that is new to the
-server. Its CPU time is given too, since that depends less on the load of the machine (Linux only).
+server. CPU times are given too, since they depend less on the load of the machine (Linux only).
 """
 
 import argparse
@@ -13,6 +13,7 @@ import statistics
 import sys
 from pathlib import Path
 
+import numpy as np
 from playwright.sync_api import sync_playwright
 from threshold import milliseconds_to_pixels
 
@@ -22,9 +23,12 @@ from dashboard import Server, Tab, launch_chromium
 _STOPS = range(3, 19)
 
 
-def cpu_milliseconds(pid):
+def cpu_milliseconds(pid, devtools):
+    """Of the server, and of the browser's main thread."""
+    metrics = {m["name"]: m["value"] for m in devtools.send("Performance.getMetrics")["metrics"]}
     user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return 1000 * (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    server = (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    return 1000 * np.array([server, metrics["TaskDuration"]])
 
 
 def main():
@@ -33,14 +37,14 @@ def main():
     workspace = parser.parse_args().workspace
     with sync_playwright() as playwright, Server("--workspace", workspace) as server:
         tab = Tab(launch_chromium(playwright), server.url).open(page="thresholds", period="day")
-        tab.page.get_by_role("button", name="532 nm total by day").click()
-        tab.settle()
-        before = cpu_milliseconds(server.process.pid)
+        devtools = tab.page.context.new_cdp_session(tab.page)
+        devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
+        before = cpu_milliseconds(server.process.pid, devtools)
         times = milliseconds_to_pixels(tab, "k by", "zonal", _STOPS)
-        cpu = (cpu_milliseconds(server.process.pid) - before) / len(_STOPS)
+        cpu = (cpu_milliseconds(server.process.pid, devtools) - before) / len(_STOPS)
     median = statistics.median(times)
     print(f"threshold to pixels  {median:.0f} ms ({min(times):.0f} to {max(times):.0f})")
-    print(f"server's CPU time    {cpu:.0f} ms a move")
+    print(f"CPU time of a move   {cpu[0]:.0f} ms in the server, {cpu[1]:.0f} ms in the browser")
 
 
 if __name__ == "__main__":
