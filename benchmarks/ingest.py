@@ -1,17 +1,18 @@
-"""Whole ingest of full-size granules on one core, against pyhdf merely reading their curtains.
+"""Whole ingest of full-size granules: one core against pyhdf's mere reading, two against one.
 
-python benchmarks/ingest.py [--granules N] [--folder DIR]
+python benchmarks/ingest.py [--granules N] [--folder DIR] [--one-core]
 
 The granules are simulated, 56,000 shots each, by night and by day in turn, and in the page cache.
-Ingest is `Workspace.ingest` into an empty workspace, summaries included, with its worker already
-started. Exits with 1 if it takes more than twice as long as the reading.
+Ingest is `Workspace.ingest` into an empty workspace, summaries included, with its workers already
+started. Exits with 1 if a target is missed. Two workers need two idle cores.
 """
 
 import argparse
 import os
-import statistics
+import shutil
 import tempfile
 import time
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from caliop.workspace import workers
 
 SHOTS = 56_000
 ROUNDS = 5
-LIMIT = 2.0
+MOST_RATIO, MOST_MEGABYTES, LEAST_SPEED_UP = 1.0, 600, 1.7
 FIRST = np.datetime64("2008-01-01T02:42:00")
 HALF_ORBIT = np.timedelta64(2966, "s")
 
@@ -46,58 +47,98 @@ def read_curtains(paths):
         file.end()
 
 
-def ingest(paths, folder):
-    report = Workspace(folder).ingest(paths, jobs=1)
+def ingest(paths, folder, jobs):
+    report = Workspace(folder).ingest(paths, jobs=jobs)
     if len(report.added) != len(paths):
         raise SystemExit(f"{report}: {report.failed}")
 
 
-def seconds(work):
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+def in_worker(task):
+    """The idle worker that answers is the one that worked last."""
+    [(_, result)] = workers.run({0: task}, jobs=1)
+    return result
 
 
-def measure(paths, scratch):
-    """Seconds for a granule, read and ingested, in each round but a first that warms up."""
-    rounds = [
-        (
-            seconds(partial(read_curtains, paths)) / len(paths),
-            seconds(partial(ingest, paths, scratch / f"workspace-{index}")) / len(paths),
-        )
-        for index in range(1 + ROUNDS)
-    ]
-    return rounds[1:]
+def clocks():
+    """The time of day, and the CPU time of this process and of one worker."""
+    return np.array([time.perf_counter(), time.process_time() + in_worker(time.process_time)])
 
 
-def worker_peak_memory():
-    """Linux only. The idle worker that answers is the one that did the ingest."""
+def rounds(works, folder):
+    """Seconds on (work, clock, round). The works take turns, and a first round warms up."""
+    seconds = np.empty((len(works), 2, 1 + ROUNDS))
+    for index in range(1 + ROUNDS):
+        for row, work in zip(seconds, works, strict=True):
+            start = clocks()
+            work()
+            row[:, index] = clocks() - start
+            shutil.rmtree(folder, ignore_errors=True)
+    return seconds[..., 1:]
+
+
+@contextmanager
+def one_core():
+    """For this process and its worker together, where the system allows."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    confine({max(cores)})
+    yield
+    confine(cores)
+
+
+def confine(cores):
+    os.sched_setaffinity(0, cores)
+    in_worker(partial(os.sched_setaffinity, 0, cores))
+
+
+def worker_megabytes():
+    """The peak, on Linux only."""
     status = Path("/proc/self/status")
     if not status.exists():
-        return "unknown"
-    [(_, text)] = workers.run({"status": status.read_text}, jobs=1)
-    return f"{int(text.split('VmHWM:')[1].split()[0]) * 1024 / 1e6:.0f} MB"
+        return np.nan
+    return int(in_worker(status.read_text).split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def tell(name, values, unit=""):
+    middle = np.median(values)
+    print(f"{name:34}{middle:.2f}{unit} ({min(values):.2f} to {max(values):.2f})")
+    return middle
+
+
+def against_reading(paths, folder):
+    works = partial(read_curtains, paths), partial(ingest, paths, folder, 1)
+    with one_core():
+        reading, whole = rounds(works, folder) / len(paths)
+    tell("pyhdf reads three curtains", reading[0], " s a granule")
+    tell("whole ingest", whole[0], " s a granule")
+    tell("whole ingest, CPU time", whole[1], " s a granule")
+    ratio = tell("ingest over reading", whole[0] / reading[0])
+    tell("ingest over reading, CPU time", whole[1] / reading[1])
+    megabytes = worker_megabytes()
+    print(f"{'peak memory of the worker':34}{megabytes:.0f} MB")
+    return ratio <= MOST_RATIO and not megabytes > MOST_MEGABYTES
+
+
+def two_against_one(paths, folder):
+    one, two = rounds([partial(ingest, paths, folder, jobs) for jobs in (1, 2)], folder)[:, 0]
+    return tell("speed of two workers over one", one / two) >= LEAST_SPEED_UP
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--granules", type=int, default=4, help="430 MB each (default: 4)")
+    parser.add_argument("--granules", type=int, default=8, help="430 MB each (default: 8)")
     parser.add_argument("--folder", type=Path, help="keep the granules here for the next run")
+    parser.add_argument("--one-core", action="store_true", help="leave out the two workers")
     options = parser.parse_args()
-    if hasattr(os, "sched_setaffinity"):  # The worker inherits it, so both share the one core.
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.folder or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        rounds = measure(simulate(folder, options.granules), Path(scratch))
-    ratios = [whole / reading for reading, whole in rounds]
-    reading, whole = map(statistics.median, zip(*rounds, strict=True))
-    ratio = statistics.median(ratios)
-    print(f"pyhdf reads three curtains  {reading:.2f} s a granule")
-    print(f"whole ingest                {whole:.2f} s a granule")
-    print(f"ratio                       {ratio:.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
-    print(f"worker's peak memory        {worker_peak_memory()}")
-    return int(ratio > LIMIT)
+        paths, workspace = simulate(folder, options.granules), Path(scratch) / "workspace"
+        is_met = against_reading(paths, workspace)
+        is_met &= options.one_core or two_against_one(paths, workspace)
+    return int(not is_met)
 
 
 if __name__ == "__main__":

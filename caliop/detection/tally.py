@@ -28,6 +28,7 @@ from caliop.profiles.grid import LEVELS
 
 BANDS = 180 // CELL_DEGREES
 _ZONES = 2 * BANDS
+_BLOCK = 8  # keys that are marked as used together
 _SIGNS = {"detected": 1, "negative": -1}
 _COLUMNS = {"starts": np.int64, "key": np.uint16, "count": np.int32, "sum": np.float32}
 
@@ -114,7 +115,11 @@ def part_of(profiles: xr.Dataset, channel: str, period: str) -> xr.Dataset | Non
     if channel not in channels or not own.any():
         return None
     row = channels.index(channel)
-    return profiles.isel(channel=slice(row, row + 1), profile=slice(None) if own.all() else own)
+    first, last = np.flatnonzero(own)[[0, -1]]
+    unbroken = own[first:last].all()  # Then nothing need be copied.
+    return profiles.isel(
+        channel=slice(row, row + 1), profile=slice(first, last + 1) if unbroken else own
+    )
 
 
 def _lists(totals: Totals, side: str) -> tuple[np.ndarray, ...]:
@@ -175,29 +180,40 @@ def _enter(
     run: int,
     shape: tuple[int, int],
 ) -> tuple:
-    """The lists with these profiles added, by way of a full table for one zone at a time."""
+    """The lists with these profiles added, by way of a full table for one zone at a time.
+
+    Unsigned indices need no check for wrapping.
+    """
     (old_starts, old_keys, old_counts, old_sums), (order, firsts) = held, members
-    table = np.zeros((shape[0] * shape[1] * LEVELS, 2))
-    used = np.zeros(shape[0] * shape[1], np.bool_)
+    used = np.zeros(shape[0] * shape[1] * LEVELS // _BLOCK + 1, np.bool_)
+    table = np.zeros((used.size * _BLOCK, 2))
     room = min(old_keys.size + (2 * run - 1) * excess.size, _ZONES * len(table))
-    starts, end = np.zeros(_ZONES + 1, np.int64), 0
+    starts, end = np.zeros(_ZONES + 1, np.int64), np.uint64(0)
     keys, counts = np.empty(room + 1, np.uint16), np.empty(room + 1, np.int32)
     sums = np.empty(room + 1, np.float32)
     for zone in range(_ZONES):
-        for j in range(old_starts[zone], old_starts[zone + 1]):
+        first, stop = np.uint64(old_starts[zone]), np.uint64(old_starts[zone + 1])
+        if firsts[zone] == firsts[zone + 1]:  # No profile lies here, so its list stays as it is.
+            for j in range(first, stop):
+                keys[end], counts[end] = old_keys[j], old_counts[j]
+                sums[end] = old_sums[j] if sign > 0 else 0
+                end += np.uint64(1)
+            first = stop
+        for j in range(first, stop):
             table[old_keys[j], 0] = old_counts[j]
             table[old_keys[j], 1] = old_sums[j] if sign > 0 else 0
-            used[old_keys[j] // LEVELS] = True
+            used[old_keys[j] // _BLOCK] = True
         for i in order[firsts[zone] : firsts[zone + 1]]:
             _enter_profile(table, used, ranks[i], excess[i], counted[i], sign, run, shape[1])
-        for rung in np.flatnonzero(used):
-            for key in range(rung * LEVELS, (rung + 1) * LEVELS):
+        for block in np.flatnonzero(used):
+            for place in range(_BLOCK):
+                key = np.uint64(block * _BLOCK + place)
                 keys[end], counts[end], sums[end] = key, table[key, 0], table[key, 1]
-                end += (table[key, 0] != 0) | (table[key, 1] != 0)
+                end += np.uint64((table[key, 0] != 0) | (table[key, 1] != 0))
                 table[key, 0] = table[key, 1] = 0
         used[:] = False
         starts[zone + 1] = end
-    return starts, keys[:end].copy(), counts[:end].copy(), sums[: end if sign > 0 else 0].copy()
+    return starts, keys[:end].copy(), counts[:end].copy(), sums[: starts[-1] * (sign > 0)].copy()
 
 
 @njit(cache=True, nogil=True)
@@ -213,10 +229,10 @@ def _enter_profile(
 ) -> None:
     def enter(k: int, bound: int, z: int, count: int) -> None:
         if k > 0 and bound > 0:
-            rung = (k - 1) * bounds + bound - 1
-            used[rung] = True
-            table[rung * LEVELS + z, 0] += count
-            table[rung * LEVELS + z, 1] += count * excess[z] if sign > 0 else 0
+            key = np.uint64(((k - 1) * bounds + bound - 1) * LEVELS + z)
+            used[key // np.uint64(_BLOCK)] = True
+            table[key, 0] += count
+            table[key, 1] += count * excess[z] if sign > 0 else 0
 
     # Level z lies in windows z to z + run − 1. Those that reach beyond the profile have rank 0.
     by_k, by_bound = _window_ranks(ranks[0], sign, run), _window_ranks(ranks[1], sign, run)

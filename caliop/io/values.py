@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numba import njit
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
@@ -11,7 +12,9 @@ from caliop.io.container import StoredArray
 FILL = -9999.0
 _FILL_ATTRIBUTES = ("_FillValue", "fillvalue", "missing_value")
 _LARGEST = 1e30  # netCDF marks what was never written with 1e37
-_BLOCK_ROWS = 2048
+_NAN = np.float32(np.nan).view(np.uint32)
+_BLOCK_VALUES = 1_200_000
+_WORTH_COMPILED = 100_000  # values; whoever reads only fewer never waits for Numba to start
 Key = int | slice | np.ndarray
 
 
@@ -20,17 +23,38 @@ def decoded(array: StoredArray, stored: np.ndarray, dtype: type = np.float32) ->
 
     `valid_range` is ignored, because real values exceed it.
     """
+    fills = [FILL, *(_number(array, name, FILL) for name in _FILL_ATTRIBUTES)]
+    is_single = dtype is np.float32 and stored.dtype.str[1:] == "f4"
     with np.errstate(invalid="ignore", over="ignore"):
-        values: np.ndarray = stored.astype(dtype, copy=False)
-        missing = ~(np.abs(values) < _LARGEST)
-        for fill in {FILL, *(_number(array, name, FILL) for name in _FILL_ATTRIBUTES)}:
-            missing |= values == fill
-    np.copyto(values, np.nan, where=missing)
+        if is_single and stored.size >= _WORTH_COMPILED and stored.flags.carray:
+            values: np.ndarray = stored.view(np.float32)
+            words = values.reshape(-1).view(np.uint32)
+            _decode_in_place(words, not stored.dtype.isnative, tuple(map(np.float32, fills)))
+        else:
+            values = stored.astype(dtype, copy=False)
+            missing = ~(np.abs(values) < _LARGEST)
+            for fill in set(fills):
+                missing |= values == fill
+            np.copyto(values, np.nan, where=missing)
     scale, offset = _number(array, "scale_factor", 1), _number(array, "add_offset", 0)
     if (scale, offset) != (1, 0):
         values *= scale
         values += offset
     return values
+
+
+@njit(cache=True, nogil=True)
+def _decode_in_place(words: np.ndarray, swap: bool, fills: tuple) -> None:
+    """One pass where NumPy needs five, and the curtains are nine tenths of a granule."""
+    for i in range(words.size):
+        word = words[i]
+        swapped = word << 24 | (word & 0xFF00) << 8 | word >> 8 & 0xFF00 | word >> 24
+        word = np.uint32(swapped) if swap else word
+        value = np.uint32(word).view(np.float32)
+        known = abs(value) < np.float32(_LARGEST)
+        for fill in fills:
+            known &= value != fill
+        words[i] = word if known else _NAN
 
 
 def _number(array: StoredArray, attribute: str, default: float) -> float:
@@ -75,7 +99,7 @@ class LazyRows(BackendArray):
 
     def _read(self, table: StoredArray, rows: np.ndarray, columns: Key, width: tuple) -> np.ndarray:
         """Rows, which xarray has sorted, in blocks: memory follows the size of the result."""
-        step = max(_BLOCK_ROWS, table.chunk_rows)
+        step = max(_BLOCK_VALUES // max(table.shape[-1], 1), table.chunk_rows)
         if rows.size and rows[-1] - rows[0] < step:
             return np.ascontiguousarray(self._block(table, rows)[:, columns])
         values, done = np.empty((rows.size, *width), self.dtype), 0

@@ -14,7 +14,7 @@ from caliop.profiles.track import frame_track
 
 _CURTAIN = ("channel", "profile", "altitude")
 _NO_GEOLOCATION = 1 << 3  # of the quality flags
-_BLOCK_SHOTS = 960  # read at a time: few enough to stay in the processor's cache
+_BLOCK_SHOTS = 2040  # read at a time: few enough to stay in the processor's cache
 _ZONE_EDGES = np.flatnonzero(np.diff(grid.SHOTS_AVERAGED, prepend=0, append=0))
 
 

@@ -1,5 +1,7 @@
 """What the lidar would see in clear air."""
 
+from functools import cache
+
 import numpy as np
 import xarray as xr
 
@@ -34,16 +36,20 @@ def molecular_backscatter(atmosphere: xr.Dataset, altitude: np.ndarray) -> xr.Da
     air = np.exp((log_air @ interpolate).astype(np.float32))
     air_column = air @ integrate.astype(np.float32)
     ozone_column = ozone.astype(np.float32) @ (interpolate @ integrate).astype(np.float32)
-    air = np.ascontiguousarray(air[:, wanted])
+    air = air.take(wanted, axis=1)
 
     channels = atmosphere.channel.values
     result = np.empty((channels.size, *air.shape), np.float32)
+
+    @cache
+    def transmittance(extinction: float, absorption: float) -> np.ndarray:
+        return np.exp(-2 * (extinction * air_column + absorption * ozone_column))
+
     for i, channel in enumerate(channels):
         backscatter, extinction, absorption = _cross_sections(atmosphere, channel)
         if channel == "532_perp":
             backscatter *= MOLECULAR_DEPOLARIZATION / (1 + MOLECULAR_DEPOLARIZATION)
-        transmittance = np.exp(-2 * (extinction * air_column + absorption * ozone_column))
-        result[i] = 1e3 * backscatter * air * transmittance
+        np.multiply(1e3 * backscatter * air, transmittance(extinction, absorption), out=result[i])
     return xr.DataArray(
         result,
         dims=("channel", "profile", "altitude"),
@@ -54,9 +60,8 @@ def molecular_backscatter(atmosphere: xr.Dataset, altitude: np.ndarray) -> xr.Da
 def _cross_sections(atmosphere: xr.Dataset, channel: str) -> CrossSections:
     if "rayleigh_backscatter" not in atmosphere:
         return CROSS_SECTIONS[channel]
-    return CrossSections(
-        *(float(atmosphere[name].sel(channel=channel)) for name in CrossSections._fields)
-    )
+    row = atmosphere.indexes["channel"].get_loc(channel)
+    return CrossSections(*(atmosphere.variables[n].values.item(row) for n in CrossSections._fields))
 
 
 def _continued_down(values: np.ndarray, steps: np.ndarray) -> np.ndarray:

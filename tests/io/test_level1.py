@@ -159,7 +159,7 @@ def test_any_selection_is_that_of_the_whole_array(granule, channel, profile, alt
     key = {"channel": channel, "profile": profile, "altitude": altitude}
     expected = xr.Variable(list(key), curtains(nasa.level1())).isel(key)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(values, "_BLOCK_ROWS", 7)
+        patch.setattr(values, "_BLOCK_VALUES", 7 * 583)
         np.testing.assert_array_equal(open_granule(granule).backscatter.isel(key), expected)
 
 

@@ -11,12 +11,12 @@ from functools import partial
 import pytest
 import xarray as xr
 from distributed import Client
+from granule_files import write
 
 from caliop import CaliopError, Thresholds, Workspace, simulate
 from caliop.workspace import cluster, remembered, workers
 from caliop.workspace.jobs import Pending
 from caliop_app.cli import main
-from granule_files import write
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 WU2011 = Thresholds.preset("wu2011")
