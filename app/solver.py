@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 import panel as pn
 
@@ -26,7 +27,7 @@ _ASKED = [
 def solved(state: State, goal: str, rate: float, progress: Progress | None = None) -> Thresholds:
     """`goal` is "level2", or the estimate of false alarms that is to be at most `rate`."""
     slot, months = (state.thresholds, state.channel, tuned_period(state)), (state.first, state.last)
-    options = {"altitude": state.altitudes, "wait": True, "progress": progress}
+    options: dict[str, Any] = {"altitude": state.altitudes, "wait": True, "progress": progress}
     if goal == "level2":
         return state.reference().solve_k(*slot, *months, **level2_options(state) | options)
     options |= {"estimate": goal, "altitude": state.clear_altitudes}

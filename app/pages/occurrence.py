@@ -1,6 +1,7 @@
 """Page `occurrence`: where and when features occur."""
 
 from collections.abc import Callable
+from typing import Any
 
 import xarray as xr
 from panel.viewable import Viewable
@@ -111,7 +112,10 @@ def _zonal_means(parts: Assembly) -> Figure:
 def _series(parts: Assembly) -> Figure:
     state, months = parts.state, parts.state.record_months()
     half = max(state.depth, _THINNEST) / 2
-    where = {"altitude": (state.altitude - half, state.altitude + half), "latitude": state.band}
+    where: dict[str, Any] = {
+        "altitude": (state.altitude - half, state.altitude + half),
+        "latitude": state.band,
+    }
     found = state.workspace.detections.monthly(
         state.thresholds, *months, **where | selection(state)
     )

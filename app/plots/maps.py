@@ -52,7 +52,7 @@ def occurrence_figure(maps: xr.Dataset, *, altitude: tuple[float, float]) -> Fig
 
     def chart(field: xr.DataArray, profiles: xr.DataArray, scale: Scale, title: str) -> Chart:
         extent = (-180, 180), (-90, 90)
-        marks = [
+        marks: list[Mark] = [
             Image(field.values, *extent, scale),
             too_few(profiles.values, *extent, _FEWEST_PROFILES),
             world.coastlines("#1d2733" if field is gap else "#ffffff"),

@@ -78,8 +78,8 @@ def series_panels(found: xr.Dataset, official: xr.Dataset | None) -> dict[str, C
     ):
         values, marks = factor * found[name], [Rules("y", [0])] if factor == 100 else []
         for period in PERIODS:
-            one = values.sel(period=period), profiles.sel(period=period)
-            marks += _series(*one, period.capitalize(), period, "solid")
+            own, count = values.sel(period=period), profiles.sel(period=period)
+            marks += _series(own, count, period.capitalize(), period, "solid")
         limits = span(values, 0, empty=(0, 1)) if factor == 100 else span(values, empty=(0, 1))
         panels[name] = Chart(x, Axis(label, limits), marks, title, "above")
     return panels
