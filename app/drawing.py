@@ -59,9 +59,9 @@ class Drawing:
                 self._show(*made.result())
             except CaliopError as error:
                 self._explain(str(error))
-            except Exception as error:
+            except Exception:
                 _log.exception("Could not draw ?%s", link.to_query(state))
-                self._explain(f"This could not be drawn ({error!r}). The server's log has more.")
+                self._explain("This view could not be drawn. The server's log has the cause.")
             self.on_shown()
         if self._stale:
             self.draw()

@@ -1,5 +1,6 @@
 """What one visitor is looking at. Every parameter here is a key of the URL."""
 
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -33,6 +34,21 @@ def nearest(scenes: pd.DataFrame, time: pd.Timestamp, period: str, whole_day: bo
     if whole_day and len(that_day):
         scenes = that_day
     return str((scenes.start - time).abs().idxmin())
+
+
+# A whole mission has 180,000 granules: too many to go through for every control of every visitor.
+@lru_cache(8)
+def _scenes(workspace: Workspace, _revision: int, version: str | None) -> pd.DataFrame:
+    granules = workspace.granules(version, LEVEL_1)
+    return granules[granules.is_scene]
+
+
+@lru_cache(8)
+def _opening(workspace: Workspace, revision: int, version: str) -> tuple[str, str]:
+    """The first scene, one with single shots if there is any, and the fullest month."""
+    granules, scenes = workspace.granules(version, LEVEL_1), _scenes(workspace, revision, version)
+    names = [*scenes.index[scenes.path != ""][:1], *scenes.index[:1], ""]
+    return names[0], str(granules.profiles.groupby(granules.start.dt.to_period("M")).sum().idxmax())
 
 
 class State(param.Parameterized):
@@ -163,7 +179,9 @@ class State(param.Parameterized):
     def open_on(self, name: str | None = None) -> None:
         """Go to the page that shows a granule. Without one, to a page with something to show."""
         kinds = self.workspace.granules().kind
-        held = {kinds[name]} if name in kinds.index else {*kinds}
+        held = (
+            {kinds[name]} if name in kinds.index else {LEVEL_1} if len(self.level1()) else {*kinds}
+        )
         if LEVEL_1 in held:
             self.show_granule(name or "")
             self.page = "curtain"
@@ -183,24 +201,19 @@ class State(param.Parameterized):
             self.version = granules.version[self.granule]
         elif self.version not in versions:
             self.version = versions[0]
-        scenes = self.scenes()
-        if self.granule not in scenes.index and len(scenes):
-            with_shots = scenes[scenes.path != ""]
-            self.granule = (with_shots if len(with_shots) else scenes).index[0]
+        scene, fullest = _opening(self.workspace, self.workspace.revision, self.version)
+        if self.granule not in self.scenes().index:
+            self.granule = scene
         if not (self.first and self.last):
-            granules = granules[granules.version == self.version]
-            fullest = granules.profiles.groupby(granules.start.dt.to_period("M")).sum().idxmax()
-            month = self.first or self.last or str(fullest)
+            month = self.first or self.last or fullest
             self.param.update(first=month, last=month)
 
     def level1(self, version: str | None = None) -> pd.DataFrame:
-        granules = self.workspace.granules(version)
-        return granules[granules.kind == LEVEL_1]
+        return self.workspace.granules(version, LEVEL_1)
 
     def scenes(self) -> pd.DataFrame:
         """The granules of this version that make a curtain."""
-        granules = self.level1(self.version or None)
-        return granules[granules.is_scene]
+        return _scenes(self.workspace, self.workspace.revision, self.version or None)
 
     def profiles(self) -> xr.Dataset:
         if not self.granule:

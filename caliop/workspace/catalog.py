@@ -27,10 +27,11 @@ class Catalog:
         self._rows_at = lru_cache(32)(lambda _, *query: self.database.rows(*query))
         self._ids_at = lru_cache(1)(lambda _: self._ids())
         self._granules_at = lru_cache(1)(lambda _: self._granule_table())
+        self._chosen_at = lru_cache(16)(self._choose)
 
-    def granules(self) -> pd.DataFrame:
+    def granules(self, version: str | None = None, kind: str | None = None) -> pd.DataFrame:
         """Shared between callers: copy it before changing it."""
-        return self._granules_at(self.database.revision)
+        return self._chosen_at(self.database.revision, version, kind)
 
     def ids(self) -> dict[str, int]:
         """By name. A granule that is replaced gets a new one. Shared between callers."""
@@ -173,6 +174,13 @@ class Catalog:
         row["path"] = _path(row["path"]) if row["path"] else None
         row |= {key: tuple(json.loads(row[key])) for key in ("channels", "rank")}
         return Entry(**row)
+
+    def _choose(self, revision: int, version: str | None, kind: str | None) -> pd.DataFrame:
+        table = self._granules_at(revision)
+        for column, wanted in {"version": version, "kind": kind}.items():
+            if wanted is not None and not (chosen := table[column] == wanted).all():
+                table = table[chosen]
+        return table
 
     def _granule_table(self) -> pd.DataFrame:
         types = {

@@ -96,6 +96,7 @@ _STEPS = (
         deleted INTEGER NOT NULL DEFAULT 0
     )
     """,
+    "ALTER TABLE state ADD notes INTEGER NOT NULL DEFAULT 0",
 )
 FORMAT = len(_STEPS)
 
@@ -122,16 +123,22 @@ class Database:
 
     @property
     def revision(self) -> int:
+        """Of all but people's notes, which leave whatever was computed from granules valid."""
         return int(self.rows("SELECT revision FROM state")[0][0])
 
+    @property
+    def changes(self) -> int:
+        return int(self.rows("SELECT revision + notes FROM state")[0][0])
+
     @contextmanager
-    def transaction(self) -> Iterator[sqlite3.Connection]:
+    def transaction(self, of_notes: bool = False) -> Iterator[sqlite3.Connection]:
         """All of the block's writes or none, as one new revision."""
         with self._connection() as connection:
             connection.execute("PRAGMA foreign_keys = ON")
             connection.execute("BEGIN IMMEDIATE")
             yield connection
-            connection.execute("UPDATE state SET revision = revision + 1")
+            counter = "notes" if of_notes else "revision"
+            connection.execute(f"UPDATE state SET {counter} = {counter} + 1")
             connection.commit()
 
     @contextmanager

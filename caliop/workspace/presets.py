@@ -26,7 +26,7 @@ class Presets:
         if name in PRESETS:
             raise CaliopError(f"{name!r} is a built-in preset: choose another name")
         named = thresholds.replace(name=name)
-        with self._database.transaction() as change:
+        with self._database.transaction(of_notes=True) as change:
             change.execute(
                 "INSERT INTO presets SELECT ?, count(*) + 1, ?, ?, ? FROM presets WHERE name = ?",
                 (name, _cleaned(note), time.time_ns(), named.to_toml(), name),

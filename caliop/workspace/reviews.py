@@ -31,7 +31,7 @@ class _Notes:
         if field not in self._EDITABLE:
             raise CaliopError(f"{field!r} cannot be edited, only {', '.join(self._EDITABLE)}")
         text, author = _checked(field, text), _checked("author", author)
-        with self._database.transaction() as change:
+        with self._database.transaction(of_notes=True) as change:
             query = f"SELECT {field}, author FROM {self._TABLE} WHERE id = ?"
             if not (row := change.execute(query, [number]).fetchone()):
                 raise CaliopError(f"there is no number {number} among the {self._TABLE}")
@@ -51,14 +51,14 @@ class _Notes:
         self._hide(number, False)
 
     def _hide(self, number: int, hidden: bool) -> None:
-        with self._database.transaction() as change:
+        with self._database.transaction(of_notes=True) as change:
             change.execute(f"UPDATE {self._TABLE} SET deleted = ? WHERE id = ?", (hidden, number))
 
     def _insert(self, **row: object) -> int:
         row = {k: _checked(k, v) if k in _LONGEST else v for k, v in row.items()}
         row["time"] = time.time_ns()
         query = f"INSERT INTO {self._TABLE} ({', '.join(row)}) VALUES (:{', :'.join(row)})"
-        with self._database.transaction() as change:
+        with self._database.transaction(of_notes=True) as change:
             return int(change.execute(query, row).lastrowid or 0)
 
     def _select(self, condition: str, *values: object) -> pd.DataFrame:
@@ -91,7 +91,7 @@ class Reviews(_Notes):
 
     def move(self, number: int, by: int) -> None:
         """Make a view come `by` places later, or earlier if that is negative."""
-        with self._database.transaction() as change:
+        with self._database.transaction(of_notes=True) as change:
             rows = change.execute(
                 "SELECT id, coalesce(place, id) FROM views WHERE NOT deleted"
                 " AND review = (SELECT review FROM views WHERE id = ?) ORDER BY 2",
@@ -108,7 +108,7 @@ class Reviews(_Notes):
         """Returns the new name as it is stored."""
         if not (name := _checked("review", name)):
             raise CaliopError("a review needs a name")
-        with self._database.transaction() as change:
+        with self._database.transaction(of_notes=True) as change:
             taken = "SELECT 1 FROM views WHERE review = ? AND NOT deleted"
             if name != review and change.execute(taken, [name]).fetchone():
                 raise CaliopError(f"there is a review named {name!r} already")

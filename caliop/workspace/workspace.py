@@ -96,17 +96,16 @@ class Workspace:
     @property
     def revision(self) -> int:
         """Grows with every change to the catalog, by any process."""
-        return self._catalog.database.revision
+        return self._catalog.database.changes
 
-    def granules(self, version: str | None = None) -> pd.DataFrame:
+    def granules(self, version: str | None = None, kind: str | None = None) -> pd.DataFrame:
         """One row for each granule of any `product`, by `name` and in order of time.
 
         `kind` is as from `open_granule`: "backscatter" for Level 1B.
         `start` and `end` are UTC, `period` is day, night or mixed, and `is_scene` tells whether
         the `profiles` lie close enough to be drawn as a curtain. `path` is the original's.
         """
-        table = self._catalog.granules()
-        return table.copy() if version is None else table[table.version == version]
+        return self._catalog.granules(version, kind).copy(deep=False)
 
     def versions(self) -> list[str]:
         """Those of Level 1B. The one with most profiles comes first."""
