@@ -1,0 +1,58 @@
+"""A visitor without a browser, so that many can be timed on a small machine."""
+
+import json
+import re
+import time
+from itertools import count
+
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
+from tornado.websocket import websocket_connect
+
+
+class Visitor:
+    """Speaks just enough of Bokeh's protocol to open a page and to move its first slider."""
+
+    def __init__(self, url):
+        self._url, self._numbers = url, count()
+
+    async def open(self, query):
+        """The seconds until the finished figure has arrived."""
+        start = time.perf_counter()
+        page = await AsyncHTTPClient().fetch(f"{self._url}?{query}", request_timeout=600)
+        token = re.search(r'"token": ?"([^"]+)"', page.body.decode())[1]
+        request = HTTPRequest(f"ws{self._url[4:]}ws", headers={"Origin": self._url.rstrip("/")})
+        self._socket = await websocket_connect(
+            request, subprotocols=["bokeh", token], max_message_size=2**30
+        )
+        self._send("PULL-DOC-REQ", {})
+        document = await self._until(lambda text: '"roots"' in text)
+        self._dial = re.search(r'"Dial\d*", ?"id": ?"([^"]+)"', document)
+        ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
+        self._patch(kind="MessageSent", msg_type="bokeh_event", msg_data=ready)
+        await self._drawn()
+        return time.perf_counter() - start
+
+    async def move(self, value):
+        start = time.perf_counter()
+        self._patch(kind="ModelChanged", model={"id": self._dial[1]}, attr="value", new=value)
+        await self._drawn()
+        return time.perf_counter() - start
+
+    def close(self):
+        self._socket.close()
+
+    async def _drawn(self):
+        await self._until(lambda text: re.search(r'"attr": ?"busy", ?"new": ?false', text))
+
+    async def _until(self, wanted):
+        while (message := await self._socket.read_message()) is not None:
+            if isinstance(message, str) and wanted(message):
+                return message
+        raise ConnectionError("the server closed the connection")
+
+    def _patch(self, **event):
+        self._send("PATCH-DOC", {"events": [event]})
+
+    def _send(self, kind, content):
+        for part in ({"msgid": str(next(self._numbers)), "msgtype": kind}, {}, content):
+            self._socket.write_message(json.dumps(part))
