@@ -10,7 +10,9 @@ LAYER_COUNT = "Number_Layers_Found"
 OPACITY = "Opacity_Flag"
 SCORE = "CAD_Score"
 EXTINCTION_QC = ("Extinction_QC_Flag_532", "ExtinctionQC_532")
-SURFACE = ("DEM_Surface_Elevation", "Surface_Elevation_Statistics")
+DEM_SURFACE = "DEM_Surface_Elevation"
+SURFACE = ("Surface_Elevation", DEM_SURFACE, "Surface_Elevation_Statistics")
+"""Of these, the last that a file has counts."""
 
 SHOTS_PER_PROFILE = {"333m": 1, "01km": 3, "05km": 15}
 """By the start of a product's name."""

@@ -86,7 +86,8 @@ def _layer_arrays(layers: xr.Dataset, shots: xr.Dataset) -> Arrays:
         centre_only = name == names.DAY_NIGHT
         yield name, values[chosen[:, len(within) // 2] if centre_only else chosen], units
     yield from _fields(layers, level2_names.BOUNDS | level2_names.LAYER_PROPERTIES)
-    yield from _fields(layers, names.ALONG_TRACK)
+    surface = names.ALONG_TRACK["surface_elevation"]._replace(sds=level2_names.DEM_SURFACE)
+    yield from _fields(layers, names.ALONG_TRACK | {"surface_elevation": surface})
     yield level2_names.FLAGS, _flags(layers), None
     for name, values, unused in (
         (level2_names.LAYER_COUNT, layers.top.count("layer").values, 0),

@@ -44,9 +44,12 @@ def test_each_product_lies_on_the_shots_of_level_1(paths, level2):
         assert (found.attrs["product"], found.simulated, found.version) == (product, 1, "4.51")
         assert np.abs(found.time.values - centres.time.values).max() < np.timedelta64(1, "ms")
         np.testing.assert_allclose(found.latitude, centres.latitude, atol=1e-4)
+        if product != "VFM":
+            np.testing.assert_allclose(found.surface_elevation, centres.surface_elevation)
     for product, sds, shape in (
         ("VFM", "Feature_Classification_Flags", (100, 5515)),
         ("01kmCLay", "Latitude", (500, 1)),
+        ("01kmCLay", "DEM_Surface_Elevation", (500, 1)),
         ("05kmMLay", "Profile_UTC_Time", (100, 3)),
     ):
         assert SD(str(paths[product])).datasets()[sds][1] == shape
