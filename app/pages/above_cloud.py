@@ -27,7 +27,7 @@ from caliop_app.state import State, nearest
 from caliop_app.toolkit import Viewable, pmui
 
 _ALTITUDES = (-0.3, 7.0)
-_ATLANTIC = (-40.0, 24.0), (-32.0, 18.0)
+_ATLANTIC = (-30.0, 20.0), (-32.0, 14.0)
 _MONTHS_SHOWN = 6
 
 
@@ -178,7 +178,7 @@ def _notes(found: xr.Dataset) -> list[str]:
     notes, is_target = [found.calibration], found.reason.values == 0
     if found.unchecked:
         thin = " Thin cloud then passes for aerosol." * ("opacity" in found.unchecked)
-        notes.append(f"Not checked, for the product lacks them: {found.unchecked}.{thin}")
+        notes.append(f"Not checked where the product lacks it: {found.unchecked}.{thin}")
     if (found.aerosol_listed.values[is_target] == 0).any():
         notes.append("It lists no aerosol, so a cloud under aerosol counts as unobstructed.")
     return notes + low_cloud.left_out(found)
@@ -200,10 +200,10 @@ def _scene(state: State) -> Figure:
     except Pending as pending:  # The granule stands in for the months until they are done.
         calibration, everywhere, jobs = own, _aerosol(state, own, name), [pending.job]
     found = _aerosol(state, calibration, name)
-    notes = _notes(found)
+    notes = _notes(found) + ["This granule stands in for the others until they are read."] * len(jobs)
     track, stretch, marks, title = _curtain(state, name, found, notes)
     targets = found.isel(profile=found.reason.values == 0)
-    tops = Points(stretch.window.seconds(targets.time), targets.top.values, "#5ff2e0", size=3)
+    tops = Points(stretch.window.seconds(targets.time), targets.top.values, low_cloud.TOPS, size=4)
     maps, path = aerosol_maps(everywhere), stretch.track
     at = np.linspace(0, path.seconds.size - 1, 300).astype(int)
     line = Line(*world.path(path.longitude[at], path.latitude[at]), "accent", width=3)
@@ -300,7 +300,7 @@ def _maps(state: State) -> Figure:
             month: above_cloud.field_map(maps.sel(month=month), state.above_map, extent, state.zoom)
             for month in months
         }
-        columns = min(len(months), 2)
+        columns = min(len(months), 3 if state.above_region == "atlantic" and len(months) > 4 else 2)
         mosaic = np.reshape(months + ["."] * (len(months) % columns), (-1, columns)).tolist()
     notes += _notes(found)
     return Figure(_title(state, found, subject), panels, mosaic, notes=notes, data={"maps": maps})

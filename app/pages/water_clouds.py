@@ -138,7 +138,7 @@ def _scene(state: State) -> Figure:
         chosen = (order if state.profile is None else np.abs(seconds - state.profile)).argmin()
         at, profile = seconds[[chosen]], water_clouds.profile_chart(clouds.isel(profile=chosen))
     marks, title = backscatter_marks(state, window, window.crop(profiles), notes)
-    marks += [Points(seconds, clouds.top.values, "#5ff2e0", size=3), Rules("x", at, "#ffffff")]
+    marks += [Points(seconds, clouds.top.values, low_cloud.TOPS, size=4), Rules("x", at, "#ffffff")]
     panels = {
         "clouds": water_clouds.track_chart(clouds, stretch, at),
         "curtain": stretch.chart(marks, f"{title}. Dots are the clouds' tops: click for one"),

@@ -31,10 +31,11 @@ from caliop_app.plots.style import INTENSE, SEQUENTIAL
 
 METHODS = {"dr": "Depolarization ratio", "cr": "Colour ratio"}
 COLOURS = {"dr": "accent", "cr": "second"}
+_DEEPENING = INTENSE[::-1]
 _CONSTANTS = {"dr": ("γ′η, sr⁻¹", ".4f"), "cr": ("Colour ratio χ′", ".3f")}
 _FIELDS = {
-    "optical_depth": ("Mean optical depth", Scale("Optical depth at 532 nm", (0, 0.8), INTENSE)),
-    "frequency": (f"Optical depth above {THICK}", Scale("Share of clouds, %", (0, 100), INTENSE)),
+    "optical_depth": ("Mean optical depth", Scale("Optical depth at 532 nm", (0, 0.8), _DEEPENING)),
+    "frequency": (f"Optical depth above {THICK}", Scale("Share of clouds, %", (0, 100), _DEEPENING)),
     "angstrom": ("Ångström exponent", Scale("Ångström exponent", (0, 3), SEQUENTIAL)),
     "top": ("Target clouds", Scale("Cloud top, km", (0, 3), SEQUENTIAL)),
 }
@@ -82,11 +83,11 @@ def screening_table(found: xr.Dataset) -> Table:
     counts = np.bincount(found.reason.values, minlength=len(Reason))
     rows = [(text, counts[code]) for code, text in _REASONS.items() if counts[code] or not code]
     rows[1:1] = [
-        (f"\u2003aerosol by {name.lower()}", int(found[f"detected_{method}"].sum()))
+        (f"… with aerosol by {name.lower()}", int(found[f"detected_{method}"].sum()))
         for method, name in METHODS.items()
     ]
     if beyond := int(found.beyond_upper_limit.sum()):
-        rows.insert(3, ("\u2003above the upper limit", beyond))
+        rows.insert(3, ("… above the upper limit", beyond))
     table = pd.DataFrame([(t, f"{n:,}") for t, n in rows], columns=["Cloud under 6 km", "Profiles"])
     return Table(table, "Screening of this granule")
 

@@ -11,6 +11,7 @@ from caliop_app.plots.chart import Axis, Chart, Image, Limits, Line, Mark, Scale
 from caliop_app.plots.style import latitude_text, longitude_text
 
 Extent = tuple[Limits, Limits]  # of longitude and latitude
+TOPS = "#00a6ff"  # stands out on the brightest cloud
 _MOST_POINTS = 2500
 
 

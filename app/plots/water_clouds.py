@@ -44,7 +44,7 @@ def track_chart(clouds: xr.Dataset, stretch: Stretch, at: np.ndarray) -> Chart:
             error_bars(seconds, values, errors, colour, label),
             Points(seconds, values, colour, label, size=5),
         ]
-    most = span(clouds.extinction, clouds.extinction_hu, [0, 40])[1]
+    most = span(clouds.extinction, clouds.extinction_hu, [0, 40], pad=0.12)[1]
     marks.append(Rules("y", [MAX_EXTINCTION], texts=["limit of the slope method"]))
     y = Axis("Extinction, km⁻¹", (0, min(most, 1.5 * MAX_EXTINCTION)))
     return Chart(replace(stretch.x, visible=False), y, marks, "Near cloud top, ± 1σ", "above")
@@ -53,8 +53,8 @@ def track_chart(clouds: xr.Dataset, stretch: Stretch, at: np.ndarray) -> Chart:
 def profile_chart(cloud: xr.Dataset) -> Chart:
     depth, peak = 1e3 * cloud.depth.values, float(cloud.corrected.max())
     observed, corrected = (cloud[n].where(cloud[n] > 0).values for n in ("observed", "corrected"))
-    fit = f"Fit: {number(cloud.slope, '.1f')} ± {number(cloud.slope_uncertainty, '.1f')} km⁻¹"
-    raw = f"Observed: {number(cloud.raw_slope, '.1f')} km⁻¹"
+    fit = f"Fit: slope {number(cloud.slope, '.1f')} ± {number(cloud.slope_uncertainty, '.1f')} km⁻¹"
+    raw = f"Observed: slope {number(cloud.raw_slope, '.1f')} km⁻¹"
     marks: list[Mark] = [
         Line(depth, cloud.fitted.values, "accent", fit, width=7, alpha=0.45),
         Line(depth, observed, "muted", raw),
@@ -99,7 +99,7 @@ def maps_panels(
     boxes, panels = Boxes(west, east, south, north, "accent", alpha=0), {}
     quantities = {
         "extinction": (maps[method], "Extinction", Scale("Extinction, km⁻¹", (15, 45), SEQUENTIAL)),
-        "delta": (maps.depolarization, "Depolarization", Scale("δ", (0.15, 0.3), SEQUENTIAL)),
+        "delta": (maps.depolarization, "Depolarization", Scale("Depolarization ratio δ", (0.15, 0.3), SEQUENTIAL)),
     }
     for key, (field, name, scale) in quantities.items():
         day, night = (field.sel(period=period) for period in PERIODS)

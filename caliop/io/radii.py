@@ -4,6 +4,7 @@ import codecs
 import csv
 import os
 import re
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,7 @@ def parse_radii(content: bytes, name: str) -> xr.DataArray:
     start = next((i for i, row in enumerate(rows) if any(map(_DATE.match, row))), None)
     if start is None:
         raise CaliopError(f"{name}: has no column of times such as 2008-08-11 00:45:10")
-    table = pd.DataFrame(rows[start:]).fillna("")
+    table = pd.DataFrame(dict(enumerate(zip_longest(*rows[start:], fillvalue=""))))
     dated = next(i for i, cell in enumerate(rows[start]) if _DATE.match(cell))
     clocks = [i for i, cell in enumerate(rows[start]) if _CLOCK.fullmatch(cell)]
     stamps = table[dated] + " " + table[clocks[0]] if clocks else table[dated]

@@ -15,6 +15,7 @@ from caliop.profiles.grid import BINS, SHOTS_AVERAGED
 
 _BLOCK_FRAMES = 64
 _NO_GEOLOCATION = 1 << 3  # of the quality flags
+_OPAQUE_DEPTH = 9  # bins, at least, of a boundary-layer cloud that hides the surface
 _ECHO_RISE = 2  # bins from the first trace of the surface to its peak
 
 
@@ -81,9 +82,9 @@ def blocks(l1: xr.Dataset, air: Air, settings: LayerSettings) -> Iterator[Block]
 
 def strong_cloud(curtain: Curtain, shots: int, air: Air, settings: LayerSettings) -> Scanned:
     """Scan means of 1 or 3 shots, as high as the satellite sends them down that finely."""
-    start = max(np.argmax(shots >= SHOTS_AVERAGED), air.bin_at(settings.max_altitude))
+    start = max(int(np.argmax(shots >= SHOTS_AVERAGED)), int(air.bin_at(settings.max_altitude)))
     rule = Rule.of(settings)._replace(backscatter=settings.cloud_backscatter, min_thickness=0.0)
-    return scan(curtain.profiles(air), air.thickness, int(start), rule)
+    return scan(curtain.profiles(air), air.thickness, start, rule)
 
 
 def cleared(block: Block, air: Air, settings: LayerSettings) -> tuple[Curtain, LowCloud]:
@@ -98,7 +99,9 @@ def cleared(block: Block, air: Air, settings: LayerSettings) -> tuple[Curtain, L
     top, stop = np.where(faint, top_1km.repeat(3), top), np.where(faint, stop_1km.repeat(3), stop)
     # One bin more, for the edge of the cloud that the threshold missed.
     clear = block.mean(SHOTS_PER_FRAME, np.minimum(top - 1, block.ground))
-    signal, count = _aligned_mean(block.signal, top, stop)
+    # Under aerosol the echo of an opaque cloud sinks below the threshold sooner, but is as deep.
+    deep = np.maximum(stop, np.minimum(top + _OPAQUE_DEPTH, block.ground))
+    signal, count = _aligned_mean(block.signal, top, np.where(block.surface_seen, stop, deep))
     cloudy = (top < BINS).reshape(-1, SHOTS_PER_FRAME)
     seen_through = cloudy & block.surface_seen.reshape(cloudy.shape)
     cloud = Curtain(signal, count / np.float32(SHOTS_PER_FRAME), clear.frame)

@@ -20,7 +20,7 @@ from caliop.simulate.fields import regions
 from caliop.simulate.scene import PARTICLES, Scene
 from caliop.simulate.weather import Kind
 from caliop.studies import low_cloud
-from caliop.studies.cloud_tops import averaged
+from caliop.studies.cloud_tops import averaged, cloud_peak
 from caliop.studies.slope import ABOVE, BIN_KM, DEPTH
 from caliop.studies.target_clouds import MEANINGS, integrals, target_clouds
 from caliop.workspace.water_clouds import with_land_echoes
@@ -28,12 +28,13 @@ from caliop.workspace.water_clouds import with_land_echoes
 _SHOTS = 2 * SHOTS_PER_FRAME
 _BINS = DEPTH.size + 4
 _CANDIDATE_STEP = 53  # frames
-_ATLANTIC = (-30, 16), (-30, 10)  # longitudes and latitudes that are sampled in every month
+_ATLANTIC = (-30, 20), (-32, 14)  # longitudes and latitudes that are sampled in every month
 _ELEVATED = 0.08  # the share of clouds above the boundary layer
 _SEEN_FROM = 0.03  # the optical depth of a layer that a layer product lists
 _GASES = 0.8  # their two-way transmittance at 532 nm
 _DROPLETS = PARTICLES[Kind.STRATOCUMULUS]
 _ORIGIN = {"version": products.VERSION, "simulated": 1}
+_Months = dict[str, tuple[xr.Dataset, xr.Dataset]]
 
 
 class _Clouds(NamedTuple):
@@ -44,15 +45,22 @@ class _Clouds(NamedTuple):
     above: np.ndarray  # the optical depth at 532 and at 1064 nm
 
 
-def add_low_clouds(workspace: Workspace, scenario: dict[str, Any]) -> None:
-    """The results of each month are kept as those of that month's granules of the record."""
+def low_clouds(scenario: dict[str, Any]) -> _Months:
+    """What `stretches` gives in each month."""
     settings, rng = scenario["low_clouds"], np.random.default_rng(scenario["seed"])
     first, last = (np.datetime64(settings[end], "M") for end in ("first", "last"))
     time = _times(first, last, rng)
     land = products.level1(settings["land"], settings["land_shots"], clear=True)
+    months = {}
     for month in np.arange(first, last + 1):
         tops, targets = stretches(time[time.astype("datetime64[M]") == month], rng)
-        tops = with_land_echoes(tops, land) if month == first else tops
+        months[str(month)] = with_land_echoes(tops, land) if month == first else tops, targets
+    return months
+
+
+def add_low_clouds(workspace: Workspace, months: _Months) -> None:
+    """The results of each month are kept as those of that month's granules of the record."""
+    for month, (tops, targets) in months.items():
         workspace.water_clouds._kept.put([f"Simulated-record.{month}"], tops)
         name = f"Simulated-record-05kmMLay.{month}"
         own = target_clouds(workspace.product(name))
@@ -74,7 +82,7 @@ def stretches(time: np.ndarray, rng: np.random.Generator) -> tuple[xr.Dataset, x
     variance *= np.float32(SHOTS_PER_FRAME / BIN_KM)
     signal += np.sqrt(variance) * rng.standard_normal(signal.shape, np.float32)
 
-    peak = (signal[0] + signal[1])[..., ABOVE : ABOVE + 5].argmax(axis=2)
+    peak = cloud_peak((signal[0] + signal[1])[..., ABOVE - 1 : ABOVE + 4]).clip(1) - 1
     aligned = np.take_along_axis(signal[:2], peak[None, ..., None] + np.arange(DEPTH.size), 3)
     tops = averaged(aligned, np.ones(peak.shape, bool), clouds.top)
 

@@ -25,6 +25,7 @@ _TABLE_2 = {
     "dr": {"day": (0.023, 0.022, 0.002), "night": (0.030, 0.030, 0.002)},
     "cr": {"day": (1.14, 1.16, 0.053), "night": (1.10, 1.11, 0.060)},
 }
+_OUTLIER_SIGMAS, _MAD_TO_SIGMA = 3.5, 1.4826
 _BINS = {"dr": np.linspace(0, 0.05, 101), "cr": np.linspace(0.6, 1.8, 121)}
 
 
@@ -112,8 +113,20 @@ def _constant(method: str, period: str, values: np.ndarray, noise: np.ndarray) -
     mean, median, spread = _TABLE_2[method][period]
     uncertainty = spread
     if values.size >= FEWEST_CLOUDS:
-        mean, median, spread = values.mean(), float(np.median(values)), values.std(ddof=1)
+        median, is_usual = float(np.median(values)), _without_outliers(values)
+        values, noise = values[is_usual], noise[is_usual]
+        mean, spread = values.mean(), values.std(ddof=1)
         natural = max(spread**2 - np.mean(np.nan_to_num(noise) ** 2), 0)
         uncertainty = np.sqrt(natural + spread**2 / values.size)
     side = -1 if method == "dr" else 1
     return [mean, median, spread, uncertainty, mean + side * CONFIDENCE * spread]
+
+
+def _without_outliers(values: np.ndarray) -> np.ndarray:
+    """By day a layer product misses thin aerosol, whose clouds would pass for unobstructed."""
+    kept = np.ones(values.size, bool)
+    for _ in range(3):
+        distance = np.abs(values - np.median(values[kept]))
+        if sigma := _MAD_TO_SIGMA * np.median(distance[kept]):
+            kept = distance <= _OUTLIER_SIGMAS * sigma
+    return kept

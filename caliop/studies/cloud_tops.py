@@ -1,5 +1,8 @@
 """The echoes of water clouds and of land in Level 1B, aligned on their peaks and averaged."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -49,7 +52,7 @@ def cloud_tops(l1: xr.Dataset, layers: xr.Dataset | None = None, shots: int = 30
     suits &= cloud.top < low_cloud.HIGHEST_TOP
     shot = np.flatnonzero((row >= 0) & suits.values[row])
     top = cloud.top.values[row[shot]]
-    signal, peak = _around_peaks(l1, shot, _bin_at(l1, top) - 1, _PEAK_WITHIN)
+    signal, peak = _around_peaks(l1, shot, _bin_at(l1, top) - 1, _PEAK_WITHIN, cloud_peak)
     ground = l1.surface_elevation.values[shot] if "surface_elevation" in l1 else 0
     # The fitted bins must be cloud, and so clear of the ground.
     is_aloft = ~(l1.altitude.values[peak] - (FITTED.stop - ABOVE) * BIN_KM < ground)
@@ -65,6 +68,16 @@ def cloud_tops(l1: xr.Dataset, layers: xr.Dataset | None = None, shots: int = 30
     attrs = low_cloud.origin_of(l1) | {"layers": layers.attrs.get("product", "")}
     attrs["channel"] = "532 nm parallel" if "532_perp" in l1.channel else "532 nm total"
     return averaged(signal[:, member], present, tops).assign_coords(track).assign_attrs(attrs)
+
+
+def cloud_peak(signal: np.ndarray) -> np.ndarray:
+    """Along the last axis, the first bin that reaches the highest mean of three neighbours.
+
+    Were it simply the highest, noise would decide between two that are alike, and leave the next
+    one too low: the slope of a thin cloud then reads up to 10 % low.
+    """
+    means = (signal[..., :-2] + signal[..., 1:-1] + signal[..., 2:]) / 3
+    return (signal >= means.max(axis=-1, keepdims=True)).argmax(axis=-1)
 
 
 def averaged(signal: np.ndarray, present: np.ndarray, top: np.ndarray) -> xr.Dataset:
@@ -104,7 +117,7 @@ def land_echoes(l1: xr.Dataset) -> tuple[np.ndarray, int]:
         suits &= l1.surface_type.values != _SNOW
     shot = np.flatnonzero(suits)
     first = _bin_at(l1, elevation[shot]) - _GROUND_WITHIN
-    signal = _around_peaks(l1, shot, first, 2 * _GROUND_WITHIN + 1)[0][0]
+    signal = _around_peaks(l1, shot, first, 2 * _GROUND_WITHIN + 1, partial(np.argmax, axis=1))[0][0]
     peak, above = signal[:, ABOVE], signal[:, ABOVE - 3 : ABOVE - 1].mean(axis=1)
     echo = signal[:, ABOVE - 1 :][:, : DETECTOR_RESPONSE.size]
     used = (peak > _ECHO_PEAKS[0]) & (peak < _ECHO_PEAKS[1]) & (above < _CLEAR_ABOVE * peak)
@@ -126,7 +139,7 @@ def _bin_at(l1: xr.Dataset, altitude: np.ndarray) -> np.ndarray:
 
 
 def _around_peaks(
-    l1: xr.Dataset, shot: np.ndarray, first: np.ndarray, searched: int
+    l1: xr.Dataset, shot: np.ndarray, first: np.ndarray, searched: int, peak_of: Callable
 ) -> tuple[np.ndarray, np.ndarray]:
     """Some shots on (parallel and perpendicular, shot, DEPTH), and the bin of each one's peak.
 
@@ -145,7 +158,7 @@ def _around_peaks(
             if name in channels
         ]
         near = np.take_along_axis(read[0], first[own, None] + np.arange(searched), 1)
-        peak[own] = first[own] + np.nan_to_num(near).argmax(axis=1)
+        peak[own] = first[own] + peak_of(np.nan_to_num(near))
         bins = np.minimum(peak[own, None] + np.arange(DEPTH.size) - ABOVE, BINS_30_M.stop - 1)
         for channel, values in enumerate(read):
             signal[channel, own] = np.take_along_axis(values, bins, 1)

@@ -30,6 +30,8 @@ MEANINGS = {
     "aerosol_listed": ("1 if aerosol layers are among those", "1"),
     "from_level1": ("1 if the integrals were taken from Level 1B", "1"),
 }
+# km. The dimmer an opaque cloud, the higher its apparent base, which would bias γ′ under aerosol.
+_OPAQUE_DEPTH, _ABOVE_GROUND = 0.3, 0.1
 _ICE, _WARMEST_ICE = (1, 3), -10.0  # phases; °C
 
 
@@ -84,6 +86,8 @@ def target_clouds(
             for key in (name, f"{name}_uncertainty"):
                 values[key] = np.where(found, anew[key], values[key])
         from_level1 = np.isfinite(anew["integrated_backscatter"])
+    # Our own layers call a broken deck opaque, but say if any of its shots reached the surface.
+    opacity = np.where(known("surface_seen") == 1, 0, known("opacity"))
     above = cloud.layers_above.values
     listed = np.full(top.size, layers.attrs.get("product") in ("05kmMLay", "05kmOwn"))
     if aerosol is not None:
@@ -91,7 +95,7 @@ def target_clouds(
         listed = row >= 0
         above = above + listed * (aerosol.top.values[row] > top[:, None]).sum(axis=1)
     values |= {
-        "opacity": np.where(known("opacity") < 0, np.nan, known("opacity")),
+        "opacity": np.where(opacity < 0, np.nan, opacity),
         "score": np.where(known("special_score") != 0, 0, known("score")),
         "averaging": AVERAGING_KM[cloud.averaging.values],
         "is_ice": np.isin(known("phase"), _ICE) & ~(known("top_temperature") > _WARMEST_ICE),
@@ -165,6 +169,9 @@ def _integrated(l1: xr.Dataset, cloud: xr.Dataset) -> dict[str, np.ndarray]:
         raise CaliopError("{}: has none of the shots of {}".format(*names))
     settings, tops = LayerSettings(), cloud.top.values
     air = air_of(l1, settings)
+    ground = np.nan_to_num(cloud.get("surface_elevation", cloud.top * 0).values) + _ABOVE_GROUND
+    deep = np.minimum(cloud.base.values, np.maximum(tops - _OPAQUE_DEPTH, ground))
+    bases = np.where(cloud.opacity.values == 1, deep, cloud.base.values)
     altitude, dz = air.altitude[BINS_30_M], np.float32(air.thickness[BINS_30_M][0])
     sums, variances, counts = np.zeros((3, 3, tops.size))
     for block in shots.blocks(l1, air, settings):
@@ -174,7 +181,7 @@ def _integrated(l1: xr.Dataset, cloud: xr.Dataset) -> dict[str, np.ndarray]:
         row, frame = row[used], block.frame[used]
         # Bounds are bin centres in NASA's products and bin edges in ours.
         inside = altitude <= tops[row, None] + 1.25 * dz
-        inside &= altitude >= cloud.base.values[row, None] - 0.25 * dz
+        inside &= altitude >= bases[row, None] - 0.25 * dz
         signal = np.where(inside, block.signal[:, used, BINS_30_M], 0).sum(axis=2) * dz
         gases = air.gases[:, frame, air.bin_at(tops[row])]
         noise = air.dark[:, frame] * inside.sum(axis=1) * dz + air.gain[:, frame] * signal.clip(0)
