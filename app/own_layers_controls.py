@@ -100,7 +100,10 @@ def calibration_range(state: State) -> Viewable:
 
 def _tied(widget: Viewable, state: State, name: str) -> Viewable:
     def change(value: Any) -> None:
-        state.layer_settings = state.layer_settings.replace(**{name: value})
+        try:
+            state.layer_settings = state.layer_settings.replace(**{name: value})
+        except CaliopError:  # A typed number is out of range: the control goes back.
+            state.param.trigger("layer_settings")
 
     return controls.tie(
         widget, state, _KEYS, lambda: {"value": getattr(state.layer_settings, name)}, change

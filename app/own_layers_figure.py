@@ -32,7 +32,10 @@ def own_layers_figure(state: State) -> Figure:
     profile, layer = _picked(state, own.product, window)
     at = window.seconds(profile.time.values[None])
     heights = [] if layer is None else [(layer.top + layer.base).item() / 2]
-    pointer = [Rules("x", at, "accent"), Points(at[: len(heights)], heights, "accent", size=8)]
+    pointer: list[Mark] = [
+        Rules("x", at, "accent"),
+        Points(at[: len(heights)], heights, "accent", size=8),
+    ]
 
     notes = [found.limits] if found.limits else []
     if settings.calibrate:

@@ -58,7 +58,7 @@ def air_of(l1: xr.Dataset, settings: LayerSettings) -> Air:
         raise CaliopError(f"{name}: has no 532 nm total backscatter, in which layers are found")
     noise = estimate_noise(frames).reindex(channel=list(CHANNELS))
     if noise.sigma[TOTAL].isnull().all():
-        raise CaliopError(f"{name}: has no signal above 19 km, from which the noise is measured")
+        raise CaliopError(f"{name}: has no usable shots above 19 km, where the noise is measured")
     starts, altitude = frames.first_shot.values, l1.altitude.values
     middle = starts + SHOTS_PER_FRAME // 2
     track = frame_track(l1, starts, np.isfinite(l1.latitude.values + l1.longitude.values))

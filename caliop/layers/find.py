@@ -109,7 +109,7 @@ def _strong_cloud(l1: xr.Dataset, air: Air, settings: LayerSettings, count: int)
         curtain = block.mean(count, block.ground)
         seen.append(block.surface_seen.reshape(-1, count).any(axis=1))
         scanned = shots.strong_cloud(curtain, count, air, settings)
-        found = found_in(scanned, seen[-1], 1 if count == 1 else 2, settings)
+        found = found_in(scanned, np.asarray(seen[-1]), 1 if count == 1 else 2, settings)
         tables.append(describe(curtain, air, found, found.row, settings)[0])
         columns.append(found.row + done)
         done += seen[-1].size

@@ -3,9 +3,12 @@ import dataclasses
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
-from caliop import CaliopError, LayerSettings, open_granule
+from caliop import CaliopError, LayerSettings, find_layers, open_granule
 from caliop.layers.tables import DEFAULT_TABLES, cloud_score, fit_tables
+from caliop.simulate import level1
 
 
 def test_settings_are_immutable_hashable_and_survive_toml(tmp_path):
@@ -63,3 +66,24 @@ def test_the_default_tables_agree_with_nasa_on_real_cloud(samples):
 def test_too_few_layers_fit_nothing():
     with pytest.raises(CaliopError, match="cannot fit the tables"):
         fit_tables([])
+
+
+RANGES = {
+    setting.name: setting.metadata["range"]
+    for setting in dataclasses.fields(LayerSettings)
+    if "range" in setting.metadata and setting.name != "min_laser_energy"  # which can leave no shot
+}
+
+
+@pytest.fixture(scope="module")
+def weather():
+    return level1("2008-01-01T03:04:15", 330, seed=1047)
+
+
+@settings(derandomize=True, deadline=None, max_examples=25, phases=[Phase.generate])
+@given(st.fixed_dictionaries({}, optional={n: st.sampled_from(r) for n, r in RANGES.items()}))
+def test_any_settings_within_their_ranges_give_layers_in_order(weather, extremes):
+    layers = find_layers(weather, LayerSettings(**extremes), extinction=True)
+    assert not (layers.top <= layers.base).any()
+    assert not (layers.top.diff("layer") > 0).any()
+    assert (layers.top.notnull() == (layers.feature_type > 1)).all()
