@@ -146,11 +146,7 @@ def _info(options: argparse.Namespace) -> int:
         files, fruitless = find_files(options.path)
         for name, cause in fruitless.items():
             _complain(f"{name}: {cause}")
-        for file in files:
-            try:
-                found.append(info.granule_facts(caliop.open_granule(file)))
-            except CaliopError as error:
-                _complain(str(error))
+        found = info.facts_of_files(files, _complain)
         failed = bool(fruitless) or len(found) < len(files)
     if found and options.json:
         is_one = _is_workspace(folder) or os.path.isfile(folder)  # noqa: PTH113
@@ -158,6 +154,20 @@ def _info(options: argparse.Namespace) -> int:
     elif found:
         print("\n\n".join(map(info.as_text, found)))
     return 1 if failed else 0
+
+
+def _check(options: argparse.Namespace) -> int:
+    from caliop.workspace.check import check
+
+    if not _is_workspace(folder := _workspace_folder(options)):
+        raise CaliopError(f"{folder}: is not a workspace: it has no catalog")
+    findings = check(caliop.Workspace(folder), options.repair, options.jobs, sys.stderr.isatty())
+    for finding in findings:
+        print(*str(finding).splitlines())
+    repaired = sum(finding.repaired for finding in findings)
+    ending = f", {repaired:,} repaired" if options.repair else "; try --repair"
+    print(f"{len(findings):,} found{ending}" if findings else f"{folder}: nothing is wrong")
+    return int(repaired < len(findings))
 
 
 def _plot(options: argparse.Namespace) -> int:
@@ -274,6 +284,10 @@ def _parser() -> argparse.ArgumentParser:
     add = command("fetch", _fetch, "download granules from Earthdata and ingest them")
     fetch_command.add_options(add)
     _add_products(add)
+    add("--jobs", **jobs)
+
+    add = command("check", _check, "verify the workspace's catalog and files")
+    add("--repair", action="store_true", help="make again what can be derived")
     add("--jobs", **jobs)
 
     add = command("info", _info, "describe granules or a workspace")

@@ -1,18 +1,36 @@
 """`caliop info`: the facts of a granule or a workspace, as plain data and as text."""
 
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from caliop import Workspace
+import caliop
+from caliop.errors import CaliopError, cause_of
+from caliop.workspace import workers
 from caliop.workspace.entries import LEVEL_1
 
 Facts = dict[str, Any]
 
 
-def granule_facts(granule: xr.Dataset) -> Facts:
+def facts_of_files(files: list[Path], complain: Callable[[str], None]) -> list[Facts]:
+    """Read in a worker, for a damaged file can crash the HDF4 library."""
+    found = []
+    for file, outcome in workers.run({file: partial(_granule_facts, file) for file in files}, 1):
+        if isinstance(outcome, Exception):
+            named = isinstance(outcome, CaliopError)
+            complain(str(outcome) if named else f"{file}: {cause_of(outcome)}")
+        else:
+            found.append(outcome)
+    return found
+
+
+def _granule_facts(file: Path) -> Facts:
+    granule = caliop.open_granule(file)
     is_night = granule.is_night.values
     return {
         "source": granule.attrs["source"],
@@ -34,7 +52,7 @@ def granule_facts(granule: xr.Dataset) -> Facts:
     }
 
 
-def workspace_facts(workspace: Workspace) -> Facts:
+def workspace_facts(workspace: "caliop.Workspace") -> Facts:
     granules, failures = workspace.granules(), workspace.failures()
     return {
         "workspace": str(workspace.folder),

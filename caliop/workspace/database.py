@@ -106,6 +106,9 @@ class Database:
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / FILE_NAME
+        # A new catalog would give the ids in the old summaries to other granules.
+        if any(folder.glob("summaries/V*.h5")) and not any(folder.glob(FILE_NAME)):
+            raise CaliopError(f"{self._path}: is missing; restore it, or ingest into a new folder")
         with self._connection("rwc") as connection:
             if self._format(connection) == FORMAT:
                 return

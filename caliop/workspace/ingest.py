@@ -209,7 +209,20 @@ def _summarize(workspace: "Workspace", jobs: int | None, progress: bool) -> None
 @contextmanager
 def _writing(workspace: "Workspace", jobs: int | None, progress: bool) -> Iterator[Path]:
     """Be the one process that adds granules, with a folder for unfinished files."""
-    lock, incoming = FileLock(workspace.folder / _LOCK), workspace.folder / _INCOMING
+    incoming = workspace.folder / _INCOMING
+    with locked(workspace, progress):
+        try:
+            incoming.mkdir(exist_ok=True)
+            yield incoming
+            _summarize(workspace, jobs, progress)
+        finally:
+            shutil.rmtree(incoming, ignore_errors=True)
+
+
+@contextmanager
+def locked(workspace: "Workspace", progress: bool) -> Iterator[None]:
+    """Wait for any other ingest, and keep the next one waiting."""
+    lock = FileLock(workspace.folder / _LOCK)
     try:
         try:
             lock.acquire(blocking=False)
@@ -218,11 +231,8 @@ def _writing(workspace: "Workspace", jobs: int | None, progress: bool) -> Iterat
                 print(f"{workspace.folder}: waiting for another ingest to end", file=sys.stderr)
             lock.acquire()
         try:
-            incoming.mkdir(exist_ok=True)
-            yield incoming
-            _summarize(workspace, jobs, progress)
+            yield
         finally:
-            shutil.rmtree(incoming, ignore_errors=True)
             lock.release()
     except OSError as error:
         raise CaliopError(f"{workspace.folder}: cannot be written: {cause_of(error)}") from error

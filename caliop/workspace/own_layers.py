@@ -80,7 +80,7 @@ class OwnLayers:
             kept = f"Own-layers.{name}"
             try:
                 own = self._calibrated(name, settings or LayerSettings())
-                if kept not in granules.index or workspace.product(kept).settings != own.to_toml():
+                if self._settings_of(kept) != own.to_toml():
                     workspace.shots(name)  # Nothing is removed that cannot be made again.
                     if kept in granules.index:
                         workspace.remove(kept)
@@ -131,6 +131,13 @@ class OwnLayers:
         for variable in layers.data_vars.values():
             variable.values.flags.writeable = False
         return layers
+
+    def _settings_of(self, kept: str) -> str | None:
+        """None if these layers are not held, or their file is lost or damaged."""
+        try:
+            return str(self._workspace.product(kept).settings)
+        except CaliopError:
+            return None
 
     def _fit(self, names: tuple[str, ...]) -> Tables:
         return fit_tables(map(self._workspace.product, names))

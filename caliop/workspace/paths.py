@@ -10,10 +10,11 @@ from caliop.workspace import database
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
+SET_ASIDE = "set-aside"
 SUFFIXES = (".hdf", ".hdf4", ".h4", ".hdf5", ".h5", ".he5", ".nc", ".nc4")
 _SIGNATURES = (b"\x0e\x03\x13\x01", b"\x89HDF", b"CDF\x01", b"CDF\x02")
 _UNFINISHED = (".part", ".partial", ".crdownload", ".tmp")
-_DERIVED = ("profiles", "summaries", "demo")  # a workspace's own folders
+_DERIVED = ("profiles", "summaries", "studies", SET_ASIDE, "demo")  # a workspace's own folders
 
 
 def absolute(path: str | os.PathLike[str]) -> Path:
