@@ -18,7 +18,7 @@ def figure_so_far(state: State) -> Figure:
         notice = Notice("This is being computed exactly, from the profiles.")
         return Figure(page.title, {"pending": notice}, [["pending"]], jobs=[pending.job])
     marked = {
-        name: with_marks(panel, state.workspace.marks, figure.simulated)
+        name: with_marks(panel, state.workspace, figure.simulated)
         for name, panel in figure.panels.items()
     }
     return replace(figure, panels=marked)

@@ -20,7 +20,8 @@ from playwright.sync_api import sync_playwright
 from threshold import Server, Tab, launch_chromium, milliseconds_to_pixels
 
 _ZOOM = """([name, start, end]) => new Promise(done => {
-    const view = name ? chart(name) : [...Bokeh.index.all_views()].find(v => v.model.type == "Figure")
+    const stock = [...Bokeh.index.all_views()].find(view => view.model.type == "Figure")
+    const view = stock ?? chart(name)
     const source = view.model.renderers[0].data_source, begun = performance.now()
     const painted = () => {
         view.repainted.disconnect(painted)

@@ -37,6 +37,7 @@ def text_style(prefix: str, colour: str, size: int) -> dict[str, str]:
 class Layer:
     def __init__(self, plot: models.Plot, mark: Mark, theme: Theme) -> None:
         self._theme = theme
+        self._set: dict[str, Any] = {}
         glyph, style, data = _glyph(mark, theme)
         self._source = models.ColumnDataSource(data)
         if isinstance(mark, Image):
@@ -56,23 +57,27 @@ class Layer:
 
     def show(self, mark: Mark, within: Chart) -> None:
         _, style, data = _glyph(mark, self._theme)
-        self.renderer.glyph.update(**style)
+        self._update(self.renderer.glyph, **style)
         if not all(_same(column, self._source.data[name]) for name, column in data.items()):
             self._source.data = data
         if isinstance(mark, Image):
-            self.renderer.glyph.color_mapper.update(**_colours(mark.scale, self._theme))
+            self._update(self.renderer.glyph.color_mapper, **_colours(mark.scale, self._theme))
             if self._bar:
                 self._bar.title = mark.scale.label
             if self._hover:
-                self._hover.formatters["$x"].args = {
-                    "track": formats.track_argument(within.x),
-                    "classes": None,
-                }
+                track = {"track": formats.track_argument(within.x), "classes": None}
+                self._update(self._hover.formatters["$x"], args=track)
                 self._hover.tooltips = [
                     *formats.axis_tooltips(within.x, "$x"),
                     *formats.axis_tooltips(within.y, "$y"),
                     (mark.scale.label or "Class", "@image{value}"),
                 ]
+
+    def _update(self, model: models.Model, **values: Any) -> None:
+        """Only if they are new: Bokeh checks every colour of a palette before it compares."""
+        if self._set.get(model.id) != values:
+            self._set[model.id] = values
+            model.update(**values)
 
 
 def _glyph(mark: Mark, theme: Theme) -> tuple[type, dict[str, Any], dict[str, Any]]:

@@ -1,11 +1,13 @@
 """People's marks, on any chart that has time along it and altitude up it."""
 
 from dataclasses import replace
+from functools import lru_cache
 from textwrap import shorten
 
 import numpy as np
+import pandas as pd
 
-from caliop.workspace.reviews import Marks
+from caliop import Workspace
 from caliop_app.plots.chart import Boxes, Chart, Panel, Text, Track
 
 _COLOUR = "#00b8d9"
@@ -22,11 +24,11 @@ def moment(track: Track, seconds: float) -> np.datetime64:
     return track.start + np.timedelta64(round(seconds * 1e6), "us")
 
 
-def with_marks(panel: Panel, marks: Marks, simulated: bool) -> Panel:
+def with_marks(panel: Panel, workspace: Workspace, simulated: bool) -> Panel:
     if not isinstance(panel, Chart) or not (track := track_of(panel)):
         return panel
-    found = marks.between(*(moment(track, end) for end in panel.x.bounds or panel.x.limits))
-    found = found[found.simulated == simulated]
+    start, end = (moment(track, seconds) for seconds in panel.x.bounds or panel.x.limits)
+    found = _marks(workspace, workspace.revision, start, end, simulated)
     if found.empty:
         return panel
     left, right = ((found[end].to_numpy() - track.start) / _SECOND for end in ("start", "end"))
@@ -35,3 +37,11 @@ def with_marks(panel: Panel, marks: Marks, simulated: bool) -> Panel:
     boxes = Boxes(left, right, found.bottom, found.top, _COLOUR, alpha=0, notes=notes)
     texts = Text(left, found.top, labels, _COLOUR, "left", tag=True)
     return replace(panel, marks=[*panel.marks, boxes, texts])
+
+
+@lru_cache(32)
+def _marks(
+    workspace: Workspace, _revision: int, start: np.datetime64, end: np.datetime64, simulated: bool
+) -> pd.DataFrame:
+    found = workspace.marks.between(start, end)
+    return found[found.simulated == simulated]
