@@ -127,7 +127,7 @@ def _fit_profiles(
 
     for i in range(len(xs)):
         x, y, keep = xs[i], ys[i], kept[i]
-        keep[:] = np.isfinite(y)
+        np.isfinite(y, keep)  # Assigning to a slice takes Numba three seconds to compile.
         slope, scatter, error, count = _least_squares(x, y, keep)
         settled = False
         for _ in range(max_iterations):

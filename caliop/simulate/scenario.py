@@ -1,25 +1,27 @@
 """What the demo holds: a few stretches of single shots, an orbit, a month and a record."""
 
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
-from caliop import Workspace
-from caliop.errors import CaliopError
+from caliop import Thresholds, Workspace
+from caliop.errors import CaliopError, cause_of
 from caliop.instrument import FRAME_SECONDS, SHOTS_PER_FRAME
 from caliop.profiles import sun
 from caliop.simulate import orbit, photons
 from caliop.simulate.flight import write_flight
 from caliop.simulate.level2 import merged_layers, write_level2
-from caliop.simulate.low_clouds import add_low_clouds
+from caliop.simulate.low_clouds import add_low_clouds, low_clouds
 from caliop.simulate.products import profiles, write_granule
 from caliop.simulate.scene import Scene
-from caliop.workspace.ingest import ingest_made
+from caliop.workspace import workers
+from caliop.workspace.ingest import ingest_here, ingest_made
 
 Scenario = dict[str, Any]
 Makers = dict[str, Callable[[], xr.Dataset]]
@@ -28,19 +30,23 @@ Make = Callable[..., xr.Dataset]  # of frames, and optionally a seed and a numbe
 _CELL = 2  # degrees, of the maps
 _BAND = 30  # degrees, of the α record
 _CANDIDATES = 4  # looked at for each profile that is kept
+_MANTISSA_BITS = {"backscatter": 15, "molecular": 12}
 
 
 def fill(workspace: Workspace, granules: Path, scenario: Scenario, *, progress: bool) -> None:
     """Add all that the workspace still lacks of a scenario, as read from `data/demo.toml`."""
-    stretches = tqdm(scenario["stretch"], "Simulating the demo", unit="scene", disable=not progress)
-    paths = [path for stretch in stretches for path in _write_stretch(granules, scenario, stretch)]
+    stretches = [partial(_write_stretch, granules, scenario, each) for each in scenario["stretch"]]
+    _, clouds, planned, *written = _side_by_side(
+        [_compile, partial(low_clouds, scenario), partial(_all_makers, scenario), *stretches],
+        progress,
+    )
     for report in (
-        workspace.ingest(paths, progress=progress),
-        ingest_made(workspace, makers(scenario) | layer_makers(scenario), progress=progress),
+        workspace.ingest([path for paths in written for path in paths], progress=progress),
+        ingest_made(workspace, planned, progress=progress),
     ):
         for name, cause in report.failed.items():
             raise CaliopError(f"{name}: the demo could not be built: {cause}")
-    add_low_clouds(workspace, scenario)
+    add_low_clouds(workspace, clouds)
 
 
 def makers(scenario: Scenario) -> Makers:
@@ -52,6 +58,40 @@ def layer_makers(scenario: Scenario) -> Makers:
     """The 5 km merged layers of each of `makers`."""
     items = _items(scenario, partial(_layers, scenario))
     return {name.replace(".", "-05kmMLay.", 1): make for name, make in items.items()}
+
+
+def _all_makers(scenario: Scenario) -> Makers:
+    compact = {name: partial(_compact, make) for name, make in makers(scenario).items()}
+    return compact | layer_makers(scenario)
+
+
+def _compact(make: Callable[[], xr.Dataset]) -> xr.Dataset:
+    """Profiles rounded far below their noise, which then compress to two fifths."""
+    made = make()
+    for name, kept in _MANTISSA_BITS.items():
+        words, dropped = made[name].values.view(np.uint32), np.finfo(np.float32).nmant - kept
+        words[...] = (words + (1 << dropped - 1)) >> dropped << dropped
+        made[name].encoding["zlib"] = True
+    return made
+
+
+def _side_by_side(tasks: list[Callable[[], Any]], progress: bool) -> list[Any]:
+    results = {}
+    with closing(workers.run(dict(enumerate(tasks)), None, progress, "Simulating")) as outcomes:
+        for index, outcome in outcomes:
+            if isinstance(outcome, Exception):
+                raise CaliopError(f"the demo could not be built: {cause_of(outcome)}") from outcome
+            results[index] = outcome
+    return [results[index] for index in range(len(tasks))]
+
+
+def _compile() -> None:
+    """Fill Numba's cache in one worker. Otherwise each would compile the same loops."""
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        workspace = Workspace(folder)
+        ingest_here(workspace, [write_granule(folder, "2008-01-01", 300, clear=True)])
+        workspace.statistics.noise_maps()
+        workspace.occurrence(Thresholds.preset("wu2011"))
 
 
 def _write_stretch(folder: Path, scenario: Scenario, stretch: dict[str, Any]) -> list[Path]:

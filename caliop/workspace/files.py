@@ -42,8 +42,8 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_profiles(profiles: xr.Dataset, path: Path) -> None:
-    """Level 1B is mostly noise and is read all the time, so only other products are compressed."""
-    compress = kind_of(profiles) != LEVEL_1
+    """Level 1B is read all the time, so it is compressed only where an encoding asks for `zlib`."""
+    is_level_1 = kind_of(profiles) == LEVEL_1
     with atomic(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
         file.attrs.update(profiles.attrs | {"Conventions": "CF-1.11"})
         for name, variable in profiles.variables.items():
@@ -58,7 +58,8 @@ def write_profiles(profiles: xr.Dataset, path: Path) -> None:
                 )
                 if values.dtype.kind == "f":
                     attrs["_FillValue"] = values.dtype.type(np.nan)
-            layout = _compression(variable) if compress and variable.ndim > 1 else {}
+            compress = variable.encoding.get("zlib") if is_level_1 else variable.ndim > 1
+            layout = _compression(variable) if compress else {}
             file.create_dataset(name, data=values, **layout).attrs.update(attrs)
         _link_dimensions(profiles, file)
 
@@ -66,18 +67,20 @@ def write_profiles(profiles: xr.Dataset, path: Path) -> None:
 def read_profiles(path: Path, variables: Collection[str] | None = None) -> xr.Dataset:
     """All coordinates, and all data variables or those of `variables` that the file has.
 
-    Compressed curtains are read only where they are indexed.
+    The curtains of products other than Level 1B are read only where they are indexed.
     """
     with _opened(path) as file:
         arrays = dict(file.items())
         stored = {name: array for name, array in arrays.items() if not _is_bare(array)}
         data = [name for name, array in stored.items() if "coordinates" in array.attrs]
         scales = {array.id: name for name, array in arrays.items() if array.is_scale}
-        decoded = partial(_decoded, path=path, scales=scales)
+        attrs = _attributes(file)
+        lazy_from = None if attrs.get("kind", LEVEL_1) == LEVEL_1 else path
+        decoded = partial(_decoded, lazy_from=lazy_from, scales=scales)
         return xr.Dataset(
             {n: decoded(stored[n]) for n in data if variables is None or n in variables},
             {name: decoded(stored[name]) for name in stored if name not in data},
-            _attributes(file),
+            attrs,
         )
 
 
@@ -125,11 +128,11 @@ def _encoded(variable: xr.Variable) -> tuple[np.ndarray, dict[str, Any]]:
     return values, attrs
 
 
-def _decoded(array: h5py.Dataset, path: Path, scales: dict[Any, str]) -> xr.Variable:
+def _decoded(array: h5py.Dataset, lazy_from: Path | None, scales: dict[Any, str]) -> xr.Variable:
     dims = [scales[array.id]] if array.is_scale else [scales[dim[0].id] for dim in array.dims]
     attrs = _attributes(array)
-    if array.compression and "altitude" in dims:
-        return xr.Variable(dims, indexing.LazilyIndexedArray(_Curtain(path, array)), attrs)
+    if lazy_from and array.compression and "altitude" in dims:
+        return xr.Variable(dims, indexing.LazilyIndexedArray(_Curtain(lazy_from, array)), attrs)
     values = array.asstr()[...].astype(str) if array.dtype.kind == "O" else array[...]
     for marks, dtype in ((_TIME, "datetime64[ns]"), (_BOOLEAN, "bool")):
         if marks.items() <= attrs.items():

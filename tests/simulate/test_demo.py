@@ -1,14 +1,17 @@
 import tomllib
+from functools import partial
 from importlib import resources
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from caliop import CaliopError
 from caliop.geography import in_anomaly
 from caliop.simulate import Scene, frame_times, orbit, scenario
 from caliop.simulate.demo import open_demo
 from caliop.simulate.weather import Kind
+from caliop.workspace.files import read_profiles, write_profiles
 
 SCENARIO = tomllib.loads((resources.files("caliop_data") / "demo.toml").read_text("utf-8"))
 
@@ -92,6 +95,17 @@ def test_the_1064_nm_noise_rises_and_a_quarter_of_the_record_is_clear(makers):
             made.altitude > made.surface_elevation + 0.4
         )
         assert (air.max("altitude") < 0.004).groupby(made.is_night).mean().min() > 0.25
+
+
+def test_compact_profiles_are_small_plain_netcdf_and_nearly_unchanged(makers, tmp_path):
+    make, file = makers["Simulated-record.2007-03"], tmp_path / "compact.nc"
+    exact = make()
+    write_profiles(scenario._compact(partial(exact.copy, deep=True)), file)
+    stored = read_profiles(file)
+    assert file.stat().st_size < 0.45 * exact.nbytes
+    xr.testing.assert_allclose(stored.backscatter, exact.backscatter, rtol=2**-16, atol=1e-38)
+    xr.testing.assert_allclose(stored.molecular, exact.molecular, rtol=2**-13, atol=0)
+    xr.testing.assert_equal(xr.load_dataset(file, engine="netcdf4"), stored)
 
 
 @pytest.fixture
