@@ -108,9 +108,9 @@ def _ingest(options: argparse.Namespace) -> int:
         print("Layers:", end=" ")
         failed |= bool(_tell(layers).failed)
     if options.low_clouds:
-        studies = {"Target clouds": workspace.above_cloud, "Water clouds": workspace.water_clouds}
-        for name, study in studies.items():
-            clouds = study.store(given.index, options.jobs, True)
+        above, water = workspace.above_cloud, workspace.water_clouds
+        for name, store in (("Target clouds", above.store), ("Water clouds", water.store)):
+            clouds = store(given.index, options.jobs, True)
             print(f"{name}:", end=" ")
             failed |= bool(_tell(clouds).failed)
     return int(failed)

@@ -7,7 +7,20 @@ import numpy as np
 
 from caliop import simulate
 
-RESPONSE = [0.267, 0.609, 0.0677, 0.0144, 0.0098, 0.0076, 0.0061, 0.005, 0.0042, 0.0035, 0.003, 0.0026]
+RESPONSE = [
+    0.267,
+    0.609,
+    0.0677,
+    0.0144,
+    0.0098,
+    0.0076,
+    0.0061,
+    0.005,
+    0.0042,
+    0.0035,
+    0.003,
+    0.0026,
+]
 START = "2008-08-11T00:46:00"  # southwards over the Atlantic, by night
 _METRES = 30
 

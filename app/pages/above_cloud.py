@@ -200,7 +200,9 @@ def _scene(state: State) -> Figure:
     except Pending as pending:  # The granule stands in for the months until they are done.
         calibration, everywhere, jobs = own, _aerosol(state, own, name), [pending.job]
     found = _aerosol(state, calibration, name)
-    notes = _notes(found) + ["This granule stands in for the others until they are read."] * len(jobs)
+    notes = _notes(found) + ["This granule stands in for the others until they are read."] * len(
+        jobs
+    )
     track, stretch, marks, title = _curtain(state, name, found, notes)
     targets = found.isel(profile=found.reason.values == 0)
     tops = Points(stretch.window.seconds(targets.time), targets.top.values, low_cloud.TOPS, size=4)

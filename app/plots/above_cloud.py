@@ -35,7 +35,10 @@ _DEEPENING = INTENSE[::-1]
 _CONSTANTS = {"dr": ("γ′η, sr⁻¹", ".4f"), "cr": ("Colour ratio χ′", ".3f")}
 _FIELDS = {
     "optical_depth": ("Mean optical depth", Scale("Optical depth at 532 nm", (0, 0.8), _DEEPENING)),
-    "frequency": (f"Optical depth above {THICK}", Scale("Share of clouds, %", (0, 100), _DEEPENING)),
+    "frequency": (
+        f"Optical depth above {THICK}",
+        Scale("Share of clouds, %", (0, 100), _DEEPENING),
+    ),
     "angstrom": ("Ångström exponent", Scale("Ångström exponent", (0, 3), SEQUENTIAL)),
     "top": ("Target clouds", Scale("Cloud top, km", (0, 3), SEQUENTIAL)),
 }

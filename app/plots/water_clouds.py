@@ -99,7 +99,11 @@ def maps_panels(
     boxes, panels = Boxes(west, east, south, north, "accent", alpha=0), {}
     quantities = {
         "extinction": (maps[method], "Extinction", Scale("Extinction, km⁻¹", (15, 45), SEQUENTIAL)),
-        "delta": (maps.depolarization, "Depolarization", Scale("Depolarization ratio δ", (0.15, 0.3), SEQUENTIAL)),
+        "delta": (
+            maps.depolarization,
+            "Depolarization",
+            Scale("Depolarization ratio δ", (0.15, 0.3), SEQUENTIAL),
+        ),
     }
     for key, (field, name, scale) in quantities.items():
         day, night = (field.sel(period=period) for period in PERIODS)

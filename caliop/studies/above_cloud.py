@@ -106,7 +106,7 @@ def retrieve(
         ),
         "angstrom": _angstrom(dr, colour, detected[0] & detected[1]),
     }
-    values = {}
+    values: dict[str, np.ndarray] = {}
     for name, (value, random, systematic) in estimates.items():
         values |= {
             name: value,

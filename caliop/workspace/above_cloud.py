@@ -13,7 +13,7 @@ from caliop.io.granule import open_granule
 from caliop.layers.find import find_layers
 from caliop.studies.above_cloud import retrieve
 from caliop.studies.cloud_constants import calibrate
-from caliop.studies.low_cloud import HIGHEST_TOP, profile_at
+from caliop.studies.low_cloud import HIGHEST_TOP
 from caliop.studies.target_clouds import Screening, target_clouds
 from caliop.workspace import kept
 from caliop.workspace.catalog import Catalog
@@ -138,11 +138,9 @@ class AboveCloud:
         if entry.product == "L1":
             own = self._catalog.named(kept.companion(granules, name, [OWN]))
             if own and own.version == entry.version:
-                return [Recipe([name, own.name], partial(_of_own, own.file, None, entry.file))]
-            is_there = entry.path and entry.path.exists()
-            return [
-                Recipe([name], partial(_of_own, None, entry.path, entry.file) if is_there else None)
-            ]
+                return [Recipe([name, own.name], partial(_of_kept, own.file, entry.file))]
+            path = kept.original(entry)
+            return [Recipe([name], partial(_of_shots, path, entry.file) if path else None)]
         names, aerosol = [name], None
         if entry.product.endswith("CLay") and (
             other := self._catalog.named(kept.companion(granules, name, ["05kmALay", "05kmMLay"]))
@@ -151,10 +149,9 @@ class AboveCloud:
         plan = [Recipe(names, partial(_of_official, entry.file, None, aerosol))]
         originals = granules[(granules.path != "") | (granules.index == name)]
         if l1 := self._catalog.named(kept.companion(originals, name, ["L1"])):
-            make = partial(_of_official, entry.file, l1.path, aerosol)
-            plan.insert(
-                0, Recipe([*names, l1.name], make if l1.path and l1.path.exists() else None)
-            )
+            path = kept.original(l1)
+            make = partial(_of_official, entry.file, path, aerosol) if path else None
+            plan.insert(0, Recipe([*names, l1.name], make))
         return plan
 
 
@@ -168,13 +165,12 @@ def _of_official(layers: Path, l1: Path | None, aerosol: Path | None) -> xr.Data
     )
 
 
-def _of_own(layers: Path | None, original: Path, profiles: Path) -> xr.Dataset:
-    """An original may have shots that the workspace counts under another granule."""
-    targets = target_clouds(
-        read_profiles(layers) if layers else find_layers(open_granule(original))
-    )
-    is_held = profile_at(targets.time.values, read_profiles(profiles, ())) >= 0
-    return _low(targets.isel(profile=is_held))
+def _of_kept(layers: Path, profiles: Path) -> xr.Dataset:
+    return _low(kept.held_part(target_clouds(read_profiles(layers)), profiles))
+
+
+def _of_shots(original: Path, profiles: Path) -> xr.Dataset:
+    return _low(kept.held_part(target_clouds(find_layers(open_granule(original))), profiles))
 
 
 def _low(targets: xr.Dataset) -> xr.Dataset:

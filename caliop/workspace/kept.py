@@ -12,8 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from caliop.errors import CaliopError, cause_of
+from caliop.studies.low_cloud import profile_at
 from caliop.workspace import workers
 from caliop.workspace.catalog import Catalog
+from caliop.workspace.entries import Entry
 from caliop.workspace.files import read_profiles, write_profiles
 from caliop.workspace.ingest import Report
 from caliop.workspace.jobs import Jobs, Progress
@@ -142,6 +144,15 @@ def real_if_any(granules: pd.DataFrame) -> pd.DataFrame:
     return granules if granules.simulated.all() else granules[~granules.simulated]
 
 
+def original(entry: Entry) -> Path | None:
+    return entry.path if entry.path and entry.path.exists() else None
+
+
+def held_part(results: xr.Dataset, profiles: Path) -> xr.Dataset:
+    """An original may have shots that the workspace counts under another granule."""
+    return results.isel(profile=profile_at(results.time.values, read_profiles(profiles, ())) >= 0)
+
+
 def companion(granules: pd.DataFrame, name: str, products: Sequence[str]) -> str:
     """The granule that spans most of this one, of the first of `products` to have one; or ""."""
     own = granules.loc[name]
@@ -198,4 +209,5 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
         for key, value in first.attrs.items()
         if all(np.array_equal(part.attrs.get(key, ()), value) for part in parts)
     }
+    alike.pop("Conventions", None)  # of the files, which fresh results have not been through
     return xr.Dataset(variables, attrs=alike).set_coords(list(first.coords))

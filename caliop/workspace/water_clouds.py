@@ -16,7 +16,6 @@ from caliop.instrument import DETECTOR_RESPONSE
 from caliop.io.granule import open_granule
 from caliop.io.radii import parse_radii, read_radii
 from caliop.studies.cloud_tops import cloud_tops, land_echoes
-from caliop.studies.low_cloud import profile_at
 from caliop.studies.slope import BIN_KM, checked_response
 from caliop.studies.water_clouds import retrieve
 from caliop.workspace import kept
@@ -153,9 +152,9 @@ class WaterClouds:
             layers = self._catalog.named(kept.companion(self._catalog.granules(), name, OFFICIAL))
             if layers is None:
                 raise CaliopError(f"{name}: has no NASA cloud layers in the workspace")
-        make = partial(_of_file, entry.path, layers.file if layers else None, entry.file)
-        names = [name, layers.name] if layers else [name]
-        return [Recipe(names, make if entry.path and entry.path.exists() else None)]
+        names, file = ([name, layers.name], layers.file) if layers else ([name], None)
+        path = kept.original(entry)
+        return [Recipe(names, partial(_of_file, path, file, entry.file) if path else None)]
 
 
 def with_land_echoes(tops: xr.Dataset, l1: xr.Dataset) -> xr.Dataset:
@@ -164,11 +163,9 @@ def with_land_echoes(tops: xr.Dataset, l1: xr.Dataset) -> xr.Dataset:
 
 
 def _of_file(original: Path, layers: Path | None, profiles: Path) -> xr.Dataset:
-    """An original may have shots that the workspace counts under another granule."""
     l1 = open_granule(original)
     tops = cloud_tops(l1, read_profiles(layers) if layers else None)
-    is_held = profile_at(tops.time.values, read_profiles(profiles, ())) >= 0
-    return with_land_echoes(tops.isel(profile=is_held), l1)
+    return with_land_echoes(kept.held_part(tops, profiles), l1)
 
 
 def _land_echoes(file: Path) -> tuple[np.ndarray, int]:

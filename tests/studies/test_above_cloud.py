@@ -121,7 +121,9 @@ def test_screening(change, reason, setting):
 
 
 def test_what_a_product_lacks_is_reported_and_one_method_still_works():
-    layers = clouds(opacity=-1, score=np.nan).drop_vars(["colour_ratio", "depolarization_uncertainty"])
+    layers = clouds(opacity=-1, score=np.nan).drop_vars(
+        ["colour_ratio", "depolarization_uncertainty"]
+    )
     found = above_cloud_aerosol(layers)
     assert found.unchecked == "opacity, score, signal to noise"
     assert found.optical_depth_dr.notnull() and found.optical_depth_cr.isnull()
@@ -172,7 +174,6 @@ def test_smoke_is_recovered_with_honest_error_bars(period, spread):
         for name in ("optical_depth_dr", "optical_depth_cr"):
             error = (found[name] - smoke)[smoke > 0].dropna("profile")
             covered = abs(error) < found[f"{name}_uncertainty"][smoke > 0].dropna("profile")
-            print(period, name, error.size, [round(float(p.mean()),3) for p in np.array_split(error.values, 5)], float(covered.mean()))
             assert error.size > 300
             assert max(abs(part.mean()) for part in np.array_split(error.values, 5)) < 0.05
             assert 0.6 < covered.mean() < (0.76 if is_clean else 0.85)
@@ -210,5 +211,5 @@ def test_mistakes(mistake):
 
 
 def test_level_1_is_no_layer_product(l1_sample):
-    with pytest.raises(CaliopError, match="Subset.hdf: is L1"):
+    with pytest.raises(CaliopError, match=r"Subset\.hdf: is L1"):
         above_cloud_aerosol(caliop.open_granule(l1_sample))

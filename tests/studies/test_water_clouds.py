@@ -15,7 +15,9 @@ EXTINCTIONS, PLACES = np.array([10, 15, 20, 30, 40]), np.arange(6) * 0.005
 @pytest.fixture(scope="module")
 def deck():
     """Without noise: 30 km⁻¹ at δ = 0.2, then too high, too depolarizing, and too dense."""
-    top, extinction, delta = np.repeat([[1, 2.3, 1, 1], [30, 30, 30, 80], [0.2, 0.2, 0.36, 0.3]], 60, 1)
+    top, extinction, delta = np.repeat(
+        [[1, 2.3, 1, 1], [30, 30, 30, 80], [0.2, 0.2, 0.36, 0.3]], 60, 1
+    )
     return cloudy(top, extinction, delta)
 
 
@@ -23,7 +25,6 @@ def deck():
 def test_extinction_without_noise_wherever_the_top_is_in_its_bin(delta):
     truth, top = EXTINCTIONS.repeat(PLACES.size), 1.2 + np.tile(PLACES, EXTINCTIONS.size)
     found = water_cloud_extinction(cloudy(top.repeat(30), truth.repeat(30), delta))
-    print(abs(found.extinction.values/truth-1).max())
     assert found.extinction.values == pytest.approx(truth, rel=0.03)
 
 
@@ -34,7 +35,6 @@ def test_extinction_at_night_wherever_the_top_is_in_its_bin():
     top = 1.2 + np.tile(PLACES.repeat(averages), EXTINCTIONS.size)
     found = water_cloud_extinction(cloudy(*(v.repeat(30) for v in (top, truth, delta)), seed=3))
     error = found.extinction.values / truth - 1
-    print(error.reshape(5,-1).std(1).round(3), abs(error.reshape(-1,averages).mean(1)).max(), (abs(error)<.1).reshape(5,-1).mean(1), (abs(found.extinction - truth) < found.extinction_uncertainty).values.mean())
     assert (found.quality == Quality.GOOD).all()
     assert abs(error.reshape(-1, averages).mean(axis=1)).max() < 0.06
     assert (abs(error) < 0.1).mean() > 0.9
@@ -46,7 +46,9 @@ def test_extinction_at_night_wherever_the_top_is_in_its_bin():
 def test_shots_of_uneven_tops_are_aligned_and_a_given_response_is_removed():
     response = [0.1, 0.55, 0.2, 0.1, 0.05]
     l1 = cloudy(np.random.default_rng(0).uniform(1, 1.15, 60), 35, 0.2, response=response)
-    assert water_cloud_extinction(l1, response=response).extinction.values == pytest.approx(35, rel=0.01)
+    assert water_cloud_extinction(l1, response=response).extinction.values == pytest.approx(
+        35, rel=0.01
+    )
     assert (water_cloud_extinction(l1).extinction < 32).all()
 
 
@@ -88,7 +90,9 @@ def test_means_leave_out_what_is_beyond_the_range(deck):
     regions, maps = cloud_statistics.water_regions(found), cloud_statistics.water_maps(found)
     assert regions.clouds.sel(period="night").values.tolist() == [0, 4, 0, 0, 4]
     assert regions.clouds.sel(period="day").sum() == 0
-    assert maps.extinction.sel(period="night", latitude=-11, longitude=9) == pytest.approx(30, rel=0.01)
+    assert maps.extinction.sel(period="night", latitude=-11, longitude=9) == pytest.approx(
+        30, rel=0.01
+    )
     heights = cloud_statistics.depolarization_by_height(found).sel(period="night")
     assert heights.depolarization.sel(top=2.25) == pytest.approx(0.2, abs=0.002)
 

@@ -81,7 +81,7 @@ def test_work_is_done_in_the_background_and_again_after_damage(workspace):
 def test_months_and_sources_that_are_not_held(workspace):
     with pytest.raises(CaliopError, match="none of these layers"):
         workspace.above_cloud.aerosol("2008-09")
-    with pytest.raises(CaliopError, match="only 05kmMLay-V4.51, 05kmOwn-V4.51"):
+    with pytest.raises(CaliopError, match=r"only 05kmMLay-V4\.51, 05kmOwn-V4\.51"):
         workspace.above_cloud.aerosol(source="VFM")
     with pytest.raises(CaliopError, match="written 2008-01"):
         workspace.water_clouds.clouds("August")
@@ -94,7 +94,12 @@ def test_real_clouds_are_not_summed_with_simulated_ones(workspace, l1_sample):
 
 def test_ingest_keeps_results_if_asked(files, tmp_path, capsys):
     folder = tmp_path / "asked"
-    assert main(["ingest", *map(str, files), "--workspace", str(folder), "--low-clouds", "--jobs", "1"]) == 0
+    assert (
+        main(
+            ["ingest", *map(str, files), "--workspace", str(folder), "--low-clouds", "--jobs", "1"]
+        )
+        == 0
+    )
     assert "Water clouds: 1 added" in capsys.readouterr().out
     files[0].unlink()
     workspace = Workspace(folder)
@@ -104,7 +109,7 @@ def test_ingest_keeps_results_if_asked(files, tmp_path, capsys):
 
 def test_tables_of_radii_are_checked_and_never_replaced(workspace):
     water = workspace.water_clouds
-    with pytest.raises(CaliopError, match="notes.csv"):
+    with pytest.raises(CaliopError, match=r"notes\.csv"):
         water.add_radii("notes.csv", b"no table")
     names = [water.add_radii("MODIS radii.csv", text) for text in (RADII, RADII, RADII + b"\n")]
     assert names == ["MODIS_radii", "MODIS_radii", "MODIS_radii-2"]
@@ -118,7 +123,10 @@ def test_the_demo_calibrates_on_the_simulators_droplets_and_land(demo):
     constants = demo.above_cloud.calibration("2008-06", "2008-11", latitude=(-60, -30))
     assert constants.mean_dr.values == pytest.approx(1 / (2 * 19), rel=0.01)
     assert constants.mean_cr.values == pytest.approx(1.1, rel=0.01)
-    assert constants.clouds_dr.sum() < demo.above_cloud.calibration("2008-06", "2008-11").clouds_dr.sum() / 2
+    assert (
+        constants.clouds_dr.sum()
+        < demo.above_cloud.calibration("2008-06", "2008-11").clouds_dr.sum() / 2
+    )
     response = demo.water_clouds.response()
     assert np.array_equal(response.used, response.measured)
     assert response.measured.values == pytest.approx(response.default.values, abs=0.005)
