@@ -52,7 +52,7 @@ def serve(
     from caliop_app.hosting import gate, intake_routes
     from caliop_app.hosting.intake import Intake
     from caliop_app.hosting.login import login_settings
-    from caliop_app.shell import Shell
+    from caliop_app.shell.shell import Shell
     from caliop_app.state import State
 
     def start(visitor: Visitor | None = None) -> State:

@@ -1,9 +1,9 @@
-"""Redraw of a whole-granule curtain after a zoom, against HoloViews' `rasterize(QuadMesh)`.
+"""Redraw of a whole curtain after a zoom or a threshold move, against `rasterize(QuadMesh)`.
 
 python benchmarks/redraw.py [--folder DIR]        needs the extra `benchmark`
 
 Both show the same simulated granule of 56,000 shots in Chromium. The time runs from a new range on
-the track's axis until the new image has been painted.
+the track's axis, or from the slider's input event, until the new image has been painted.
 """
 
 import argparse
@@ -16,8 +16,11 @@ import time
 from pathlib import Path
 
 from ingest import simulate
+from pixels import milliseconds_to_pixels
 from playwright.sync_api import sync_playwright
-from threshold import Server, Tab, launch_chromium, milliseconds_to_pixels
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from dashboard import Server, Tab, launch_chromium
 
 _ZOOM = """([name, start, end]) => new Promise(done => {
     const stock = [...Bokeh.index.all_views()].find(view => view.model.type == "Figure")

@@ -14,8 +14,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from pixels import milliseconds_to_pixels
 from playwright.sync_api import sync_playwright
-from threshold import milliseconds_to_pixels
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from dashboard import Server, Tab, launch_chromium

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from caliop.detection.mask import detect, observed, threshold
+from caliop.detection.mask import detect, threshold
+from caliop.noise.observed import observed
 from caliop_app.export.exhibit import Exhibit
 from caliop_app.plots.chart import Figure
 from caliop_app.state import State

@@ -12,10 +12,6 @@ from caliop.studies.cloud_constants import table_2
 from caliop.studies.cloud_statistics import aerosol_maps
 from caliop.workspace.above_cloud import OWN
 from caliop.workspace.jobs import Pending
-from caliop_app import controls, level2_scenes, low_cloud_controls
-from caliop_app.granule_picker import scene_picker
-from caliop_app.low_cloud_controls import slider, when
-from caliop_app.pages.curtain import backscatter_marks
 from caliop_app.pages.page import Page
 from caliop_app.plots import above_cloud, low_cloud, world
 from caliop_app.plots.chart import Chart, Figure, Line, Mark, Points, Table
@@ -23,8 +19,13 @@ from caliop_app.plots.feature_legends import FIELDS
 from caliop_app.plots.features import Features, product_name
 from caliop_app.plots.stretch import Stretch, granule_title, separate_parts
 from caliop_app.plots.style import version_text
+from caliop_app.sidebar import controls, low_cloud_controls
+from caliop_app.sidebar.granule_picker import scene_picker
+from caliop_app.sidebar.low_cloud_controls import slider
 from caliop_app.state import State, nearest
 from caliop_app.toolkit import Viewable, pmui
+from caliop_app.views import level2_scenes
+from caliop_app.views.backscatter import backscatter_marks
 
 _ALTITUDES = (-0.3, 7.0)
 _ATLANTIC = (-30.0, 20.0), (-32.0, 14.0)
@@ -61,9 +62,11 @@ class AboveCloudPage(Page):
             controls.buttons(parameters.above_view),
             controls.section("Clouds"),
             _source_select(state),
-            when(view == "scene", *scene_picker(state, keys, lambda: _scenes(state), show)),
+            controls.when(
+                view == "scene", *scene_picker(state, keys, lambda: _scenes(state), show)
+            ),
             *low_cloud_controls.record(state, lambda: _granules(state)),
-            when(
+            controls.when(
                 view == "maps",
                 controls.select(parameters.above_map),
                 controls.buttons(parameters.above_method),
@@ -72,7 +75,7 @@ class AboveCloudPage(Page):
             controls.section("Retrieval"),
             slider(parameters.angstrom),
             controls.buttons(parameters.constants),
-            when(
+            controls.when(
                 parameters.constants.rx() == "self",
                 controls.folded(
                     "Where and when to calibrate",

@@ -9,12 +9,12 @@ from caliop.instrument import PERIODS
 from caliop.noise.record import join_versions
 from caliop.noise.steps import find_steps
 from caliop.workspace.jobs import Pending
-from caliop_app import controls, statistics_controls
-from caliop_app.own_layers_controls import calibration_range
 from caliop_app.pages.page import Page
 from caliop_app.plots.calibration import calibration_figure
 from caliop_app.plots.calibration_check import with_check
 from caliop_app.plots.chart import Figure
+from caliop_app.sidebar import controls, statistics_controls
+from caliop_app.sidebar.own_layers_controls import calibration_range
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable
 
@@ -50,9 +50,7 @@ class CalibrationPage(Page):
             controls.buttons(self.state.param.period),
             controls.section("Calibration check"),
             controls.switch(self.state.param.calibration_check),
-            controls.only_if(
-                self.state.param.calibration_check, True, calibration_range(self.state)
-            ),
+            controls.when(self.state.param.calibration_check.rx(), calibration_range(self.state)),
         ]
 
     @staticmethod

@@ -6,27 +6,24 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
-from caliop import CaliopError, Workspace
-from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, SHOT_SECONDS
-from caliop_app import controls, level2_scenes, threshold_controls
-from caliop_app.granule_picker import granule_picker
+from caliop import Workspace
+from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS
 from caliop_app.pages.page import Page
 from caliop_app.plots import curtain
 from caliop_app.plots.chart import Chart, Figure, Line, Mark, Rules
 from caliop_app.plots.features import Features, product_name
 from caliop_app.plots.profile import profile_chart, profile_numbers
 from caliop_app.plots.quantities import (
-    QUANTITIES,
-    quantity_image,
-    quantity_numbers,
     require_channels,
 )
 from caliop_app.plots.raster import Window
 from caliop_app.plots.stretch import Stretch, granule_title
+from caliop_app.sidebar import controls, threshold_controls
+from caliop_app.sidebar.granule_picker import granule_picker
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable
-
-_SINGLE_SHOTS_WITHIN = 1800 * SHOT_SECONDS  # 600 km of track
+from caliop_app.views import level2_scenes
+from caliop_app.views.backscatter import assumptions, backscatter_marks, backscatter_numbers
 
 
 class CurtainPage(Page):
@@ -160,51 +157,6 @@ def _official_switch(state: State) -> Viewable:
     update()
     state.param.watch(update, ["page", "granule", "official"])
     return switch
-
-
-def backscatter_marks(
-    state: State, window: Window, profiles: xr.Dataset, notes: list[str]
-) -> tuple[list[Mark], str]:
-    """The chosen quantity and its title. What a reader must know is added to `notes`."""
-    shots = _shots(state, window, notes)
-    image = quantity_image(
-        window,
-        profiles,
-        shots,
-        state.quantity,
-        state.channel,
-        noise_model=state.thresholds.noise_model,
-        nasa_colours=state.colours == "nasa",
-    )
-    quantity = QUANTITIES[state.quantity]
-    channel = "" if quantity.channels else f", {CHANNEL_NAMES[state.channel]}"
-    return [image], f"{quantity.name}{channel}, {'5 km' if shots is None else 'single shots'}"
-
-
-def backscatter_numbers(state: State, window: Window) -> xr.Dataset:
-    """What `backscatter_marks` shows, at the same resolution."""
-    profiles, shots = window.crop(state.profiles()), _shots(state, window, [])
-    model = state.thresholds.noise_model
-    return quantity_numbers(profiles, shots, state.quantity, state.channel, model)
-
-
-def _shots(state: State, window: Window, notes: list[str]) -> xr.Dataset | None:
-    close = window.x[1] - window.x[0] <= _SINGLE_SHOTS_WITHIN
-    if close and state.resolution == "auto" and state.quantity != "significance":
-        try:
-            return window.crop(state.workspace.shots(state.granule)[["backscatter"]]).load()
-        except CaliopError as error:
-            notes.append(f"No single shots: {error}")
-    return None
-
-
-def assumptions(profiles: xr.Dataset) -> list[str]:
-    notes = []
-    if profiles.attrs["atmosphere"] == "standard":
-        notes.append("The file has no air densities: a standard atmosphere is assumed.")
-    if profiles.attrs["surface"] == "sea level":
-        notes.append("It has no surface height: sea level is assumed.")
-    return notes
 
 
 def _chosen_profile(state: State, profiles: xr.Dataset, window: Window) -> int:

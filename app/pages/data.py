@@ -3,17 +3,16 @@
 from pathlib import PurePath
 
 import pandas as pd
-import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES
 from caliop.workspace.entries import LEVEL_1, LEVEL_2
-from caliop_app import controls
-from caliop_app.intake_controls import intake
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Chart, Figure, Table
 from caliop_app.plots.coverage import calendar, date_at
+from caliop_app.sidebar import controls
+from caliop_app.sidebar.intake_controls import intake
 from caliop_app.state import State
 
 _MOST_ROWS = 300
@@ -34,14 +33,10 @@ class DataPage(Page):
     """
 
     def controls(self) -> list[Viewable]:
-        search = pmui.TextInput(label="Name, product or date contains", **controls.SMALL)
-        search.param.watch(lambda typed: self.state.param.update(search=typed.new), "value_input")
         return [
             controls.section("Granules"),
             controls.version(self.state),
-            controls.tie(
-                search, self.state, ["page"], lambda: {"value": self.state.search}, lambda _: None
-            ),
+            controls.search(self.state, "search", "Name, product or date contains"),
             controls.buttons(self.state.param.period),
             *intake(self.state),
         ]

@@ -5,10 +5,10 @@ from functools import partial
 
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES
-from caliop_app import controls, statistics_controls, threshold_controls
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.distributions import distributions_figure
+from caliop_app.sidebar import controls, statistics_controls, threshold_controls
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable
 

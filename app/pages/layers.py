@@ -6,18 +6,18 @@ import numpy as np
 import xarray as xr
 
 from caliop import CaliopError
-from caliop_app import level2_scenes
-from caliop_app.level2_controls import level2_controls
-from caliop_app.own_layers_figure import own_layers_figure
-from caliop_app.pages.curtain import backscatter_marks, backscatter_numbers
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Chart, Figure
 from caliop_app.plots.feature_legends import FIELDS, Field, field_key
 from caliop_app.plots.features import Features, difference, fullest_part, product_name
 from caliop_app.plots.stretch import Stretch, granule_title, separate_parts
 from caliop_app.plots.style import version_text
+from caliop_app.sidebar.level2_controls import level2_controls
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable
+from caliop_app.views import level2_scenes
+from caliop_app.views.backscatter import backscatter_marks, backscatter_numbers
+from caliop_app.views.own_layers_figure import own_layers_figure
 
 
 class LayersPage(Page):

@@ -5,10 +5,10 @@ from functools import partial
 
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES
-from caliop_app import controls, statistics_controls, threshold_controls
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.maps import maps_figure, occurrence_figure
+from caliop_app.sidebar import controls, statistics_controls, threshold_controls
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable
 
@@ -40,15 +40,13 @@ class MapsPage(Page):
             controls.version(state),
             controls.select(state.param.channel),
             controls.months(state),
-            controls.only_if(
-                state.param.mapped,
-                "noise",
+            controls.when(
+                state.param.mapped.rx() == "noise",
                 controls.section("Colours"),
                 controls.switch(state.param.same_scale),
             ),
-            controls.only_if(
-                state.param.mapped,
-                "occurrence",
+            controls.when(
+                state.param.mapped.rx() == "occurrence",
                 statistics_controls.altitude_range(state, "map_altitudes"),
                 controls.section("Threshold"),
                 threshold_controls.preset(state),

@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from caliop.noise.orbit import along_orbit
-from caliop_app import controls, statistics_controls
-from caliop_app.granule_picker import granule_picker
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.noise import noise_figure
+from caliop_app.sidebar import controls, statistics_controls
+from caliop_app.sidebar.granule_picker import granule_picker
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable
 

@@ -10,15 +10,15 @@ from caliop import CaliopError
 from caliop.instrument import CHANNELS, PERIODS
 from caliop.noise.maps import CELL_DEGREES
 from caliop.workspace.jobs import Pending
-from caliop_app import controls, statistics_controls, threshold_controls
-from caliop_app.occurrence_queries import Assembly, anomaly_note, level2_options, selection
-from caliop_app.own_layers_controls import level2_source
 from caliop_app.pages.page import Page
 from caliop_app.plots import zonal
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.occurrence import LEVEL_2, ROWS, series_panels, zonal_panels
 from caliop_app.plots.style import band_text, months_text
+from caliop_app.sidebar import controls, statistics_controls, threshold_controls
+from caliop_app.sidebar.own_layers_controls import level2_source
 from caliop_app.state import State
+from caliop_app.views.occurrence_queries import Assembly, anomaly_note, level2_options, selection
 
 _THINNEST = 0.002  # km: a range that lies within one level
 
@@ -51,15 +51,13 @@ class OccurrencePage(Page):
             controls.buttons(state.param.climatology),
             controls.section("Data"),
             controls.version(state),
-            controls.only_if(
-                state.param.climatology,
-                "zonal",
+            controls.when(
+                state.param.climatology.rx() == "zonal",
                 controls.buttons(state.param.zonal_field),
                 controls.months(state),
             ),
-            controls.only_if(
-                state.param.climatology,
-                "series",
+            controls.when(
+                state.param.climatology.rx() == "series",
                 *statistics_controls.record(state),
                 *statistics_controls.heights(state),
                 band,

@@ -10,10 +10,10 @@ import param
 from panel.viewable import Viewable
 
 from caliop import CaliopError
-from caliop_app import controls
 from caliop_app.components import Board
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure, Table
+from caliop_app.sidebar import controls
 from caliop_app.state import State
 
 _MOST_MARKS = 200

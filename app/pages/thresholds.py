@@ -1,6 +1,5 @@
 """Page `thresholds`: what a threshold finds over months, and what it costs."""
 
-from functools import partial
 from typing import Any
 
 import panel as pn
@@ -9,25 +8,27 @@ import param
 from panel.viewable import Viewable
 
 from caliop.instrument import CHANNEL_NAMES, CHANNELS, PERIODS
-from caliop_app import controls, statistics_controls, threshold_controls
 from caliop_app.components import RuleGrid
-from caliop_app.granule_picker import granule_picker
-from caliop_app.own_layers_controls import level2_source
 from caliop_app.pages.page import Page
 from caliop_app.plots.chart import Figure
 from caliop_app.plots.price import nearest_stop
 from caliop_app.plots.style import THEMES, scientific
-from caliop_app.preset_actions import preset_actions
-from caliop_app.solver import Solver
+from caliop_app.sidebar import controls, statistics_controls, threshold_controls
+from caliop_app.sidebar.granule_picker import granule_picker
+from caliop_app.sidebar.own_layers_controls import level2_source
+from caliop_app.sidebar.preset_actions import preset_actions
+from caliop_app.sidebar.solver import Solver
 from caliop_app.state import State
-from caliop_app.tuning import Tuning, other_set, tuned_period
+from caliop_app.views.tuning import Tuning, other_set, tuned_period
 
 _SHORT = {"532": "532 nm", "532_perp": "532 ⊥", "1064": "1064 nm"}
 
 
 class ThresholdsPage(Page):
     key, title, group = "thresholds", "Thresholds", "Detection"
-    sentence = "Move a threshold, and see over whole months what it finds and what is false."
+    sentence = (
+        "Move k, or click its curves, and see over whole months what is found and what is false."
+    )
     method = """
         A level is a **feature** if Δβ = β′ − molecular exceeds both k·σ and the floor (or either
         k·σ or the cap) in enough consecutive levels. Every count is exact. The sliders' stops are
@@ -52,15 +53,17 @@ class ThresholdsPage(Page):
         state = self.state
         state.param.watch(self._hold_other_set, ["tuning", "page", "versus"])
         self._hold_other_set()
-        only_in = partial(controls.only_if, state.param.tuning)
+        view = state.param.tuning.rx()
         views = controls.button_group(options=dict(state.param.tuning.names))
         return [
             controls.tie(views, state, ["tuning"], lambda: {"value": state.tuning}, self._show),
             threshold_controls.preset(state),
             preset_actions(state),
-            only_in("level2", level2_source(state), controls.select(state.param.averaging)),
-            only_in(
-                "versus",
+            controls.when(
+                view == "level2", level2_source(state), controls.select(state.param.averaging)
+            ),
+            controls.when(
+                view == "versus",
                 threshold_controls.preset(state, "versus", "B, to set against this A"),
                 self._pair_buttons(),
             ),

@@ -9,15 +9,15 @@ import xarray as xr
 
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, SHOT_SECONDS
-from caliop.studies.coincidences import Coincidence
-from caliop.studies.validation import OWN_SCALE
-from caliop_app import controls, threshold_controls
+from caliop.workspace.coincidences import Coincidence
+from caliop.workspace.validation import OWN_SCALE
 from caliop_app.pages.page import Page
 from caliop_app.plots import underflight, validation
 from caliop_app.plots.chart import Chart, Figure, Mark, Rules, Table, Text
 from caliop_app.plots.underflight import Leg, along_track
+from caliop_app.sidebar import controls, threshold_controls
 from caliop_app.state import State
-from caliop_app.toolkit import Viewable, pmui, pn
+from caliop_app.toolkit import Viewable, pmui
 
 
 class ValidationPage(Page):
@@ -46,9 +46,6 @@ class ValidationPage(Page):
     def controls(self) -> list[Viewable]:
         state, parameters = self.state, self.state.param
 
-        def when(shown: Any, *widgets: Viewable) -> Viewable:
-            return pn.Column(*widgets, visible=shown, sizing_mode="stretch_width", margin=0)
-
         def number(kind: Any, parameter: Any) -> Viewable:
             return kind.from_param(parameter, description="", **controls.SMALL)
 
@@ -56,12 +53,14 @@ class ValidationPage(Page):
         return [
             controls.buttons(parameters.comparison),
             controls.section("Aircraft"),
-            when(view != "curtains", controls.buttons(parameters.flights)),
-            when((view == "curtains") | (parameters.flights.rx() == "one"), _flight_select(state)),
+            controls.when(view != "curtains", controls.buttons(parameters.flights)),
+            controls.when(
+                (view == "curtains") | (parameters.flights.rx() == "one"), _flight_select(state)
+            ),
             controls.section("Satellite"),
             controls.buttons(parameters.satellite),
-            when(own.rx.not_() & (view != "scores"), controls.buttons(parameters.scale)),
-            when(
+            controls.when(own.rx.not_() & (view != "scores"), controls.buttons(parameters.scale)),
+            controls.when(
                 own,
                 controls.select(parameters.channel),
                 threshold_controls.preset(state),
@@ -75,7 +74,7 @@ class ValidationPage(Page):
                 "Coincidence and display",
                 number(pmui.FloatInput, parameters.time_window),
                 number(pmui.FloatInput, parameters.cross_track),
-                when(
+                controls.when(
                     view == "curtains",
                     number(pmui.IntInput, parameters.overpass),
                     controls.buttons(parameters.colours),

@@ -9,17 +9,17 @@ import xarray as xr
 from caliop import CaliopError
 from caliop.studies import cloud_statistics
 from caliop.studies.water_clouds import Quality, is_candidate
-from caliop_app import controls, low_cloud_controls
-from caliop_app.granule_picker import scene_picker
-from caliop_app.low_cloud_controls import slider, when
-from caliop_app.pages.curtain import backscatter_marks
 from caliop_app.pages.page import Page
 from caliop_app.plots import low_cloud, water_clouds
 from caliop_app.plots.chart import Figure, Notice, Panel, Points, Rules
 from caliop_app.plots.stretch import Stretch, granule_title
 from caliop_app.plots.style import version_text
+from caliop_app.sidebar import controls, low_cloud_controls
+from caliop_app.sidebar.granule_picker import scene_picker
+from caliop_app.sidebar.low_cloud_controls import slider
 from caliop_app.state import State, nearest
 from caliop_app.toolkit import Viewable
+from caliop_app.views.backscatter import backscatter_marks
 
 _ALTITUDES = (-0.3, 3.0)
 
@@ -52,15 +52,15 @@ class WaterCloudsPage(Page):
             controls.section("Clouds"),
             controls.version(state),
             controls.buttons(parameters.water_layers),
-            when(
+            controls.when(
                 view == "scene",
                 *scene_picker(state, keys, lambda: _scenes(state), state.show_granule),
             ),
-            when(
+            controls.when(
                 view != "scene",
                 *low_cloud_controls.record(state, lambda: study.granules(state.version)),
             ),
-            when(view == "maps", controls.buttons(parameters.water_method)),
+            controls.when(view == "maps", controls.buttons(parameters.water_method)),
             controls.section("Hu's method"),
             *low_cloud_controls.droplet_radius(state),
             controls.section("Without a perpendicular channel"),
@@ -197,5 +197,5 @@ def _regions(state: State) -> Figure:
         mosaic=[["methods", "heights"], ["regions", "regions"]],
         heights=[2.3, 1],
         data={"regions": regions, "heights": heights},
-        more_data=lambda: {"clouds": clouds.drop_dims("depth")},
+        more_data=lambda: {"clouds": clouds.drop_dims("below_peak")},
     )

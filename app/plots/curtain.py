@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from caliop import Thresholds, detect
-from caliop.detection.mask import observed
 from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS
+from caliop.noise.observed import observed
 from caliop_app.plots.chart import Axis, Chart, Classes, Image, Line, Mark, Points, span
 from caliop_app.plots.raster import Window, outline
 from caliop_app.plots.stretch import Stretch

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from caliop import Thresholds
+from caliop.detection.mask import threshold_at_mean_sigma
 from caliop.instrument import CHANNEL_NAMES, PERIODS
-from caliop.noise.histograms import threshold_at_mean_sigma
 from caliop_app.plots.chart import Axis, Chart, Figure, Line, Mark, Points, Rules, Text, span
 from caliop_app.plots.style import UNITS, months_text, scientific
 

@@ -18,7 +18,7 @@ from caliop_app.plots.style import scientific
 
 _ZERO = 0.7  # where k = 0 stands on the logarithmic axis
 _K_TICKS = {_ZERO: "0"} | {float(k): str(k) for k in (1, 2, 3, 5, 10, 20, 40, 80)}
-K_AXIS = Axis("k, in σ (click to set)", (0.62, 135), "log", ticks=_K_TICKS)
+K_AXIS = Axis("k, in σ", (0.62, 135), "log", ticks=_K_TICKS)
 _LEAST = 1e-7
 _SHARES = {_LEAST: "≈ 0", 1e-6: "10⁻⁶", 1e-4: "10⁻⁴", 1e-2: "1 %", 1.0: "100 %"}
 SHARE_AXIS = Axis("Share of the observed levels", (_LEAST / 2, 30), "log", ticks=_SHARES)

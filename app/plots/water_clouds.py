@@ -51,7 +51,7 @@ def track_chart(clouds: xr.Dataset, stretch: Stretch, at: np.ndarray) -> Chart:
 
 
 def profile_chart(cloud: xr.Dataset) -> Chart:
-    depth, peak = 1e3 * cloud.depth.values, float(cloud.corrected.max())
+    depth, peak = 1e3 * cloud.below_peak.values, float(cloud.corrected.max())
     observed, corrected = (cloud[n].where(cloud[n] > 0).values for n in ("observed", "corrected"))
     fit = f"Fit: slope {number(cloud.slope, '.1f')} ± {number(cloud.slope_uncertainty, '.1f')} km⁻¹"
     raw = f"Observed: slope {number(cloud.raw_slope, '.1f')} km⁻¹"
@@ -74,7 +74,7 @@ def profile_chart(cloud: xr.Dataset) -> Chart:
 
 
 def response_chart(response: xr.Dataset) -> Chart:
-    depth, count = 1e3 * response.depth.values, response.land_echoes
+    depth, count = 1e3 * response.below_peak.values, response.land_echoes
     measured = response.measured.where(response.measured > 0).values
     label = f"Measured on {count:,} land echoes" if count else ""
     marks: list[Mark] = [

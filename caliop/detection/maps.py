@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from caliop.detection.mask import detect, observed
+from caliop.detection.mask import detect
 from caliop.detection.occurrence import LATITUDE, level_weights
 from caliop.detection.tally import part_of
 from caliop.detection.thresholds import Rule, Thresholds
 from caliop.noise import cells
 from caliop.noise.cells import Totals
 from caliop.noise.maps import CELL_DEGREES
+from caliop.noise.observed import observed
 
 LONGITUDE = np.arange(-180, 180, CELL_DEGREES) + CELL_DEGREES / 2
 

@@ -8,12 +8,11 @@ from caliop.instrument import BACKSCATTER_UNITS, PERIODS
 from caliop.noise.estimate import (
     SURFACE_CLEARANCE,
     excess_backscatter,
-    in_atmosphere,
     local_sigma,
     noise_of,
     on_levels,
-    per_profile,
 )
+from caliop.noise.observed import observed_levels
 
 
 def detect(
@@ -38,16 +37,8 @@ def detect(
     passes = significant & strong
     if is_cap.any():
         passes |= is_cap & (significant | strong)
-    passes &= _observed(p, excess, noise, clearance)
+    passes &= observed_levels(p, excess, noise, clearance)
     return on_levels(p, in_runs(passes, thresholds.consecutive), long_name="feature detected")
-
-
-def observed(
-    p: xr.Dataset, noise: xr.Dataset | None = None, *, clearance: float = SURFACE_CLEARANCE
-) -> xr.DataArray:
-    """The levels that `detect` decides on: in the atmosphere, with finite Δβ and σ."""
-    levels = _observed(p, excess_backscatter(p), noise_of(p, noise), clearance)
-    return on_levels(p, levels, long_name="level observed")
 
 
 def threshold(
@@ -58,6 +49,17 @@ def threshold(
     scaled = k * local_sigma(p, noise_of(p, noise), thresholds.noise_model).values
     values = np.where(is_cap, np.minimum(scaled, bound), np.maximum(scaled, bound))
     return on_levels(p, values, long_name="detection threshold", units=BACKSCATTER_UNITS)
+
+
+def threshold_at_mean_sigma(found: xr.Dataset, thresholds: Thresholds) -> xr.DataArray:
+    """The Δβ that a level of the mean σ must exceed, for each period of `Statistics.pdf`."""
+    sigma = found.mean_sigma.sel(noise_model=thresholds.noise_model, drop=True)
+    values = []
+    for period in sigma.period.values:
+        rule = thresholds.rule(found.channel.item(), period)
+        limited = np.minimum if rule.bound_kind == "cap" else np.maximum
+        values.append(limited(rule.k * sigma.sel(period=period).item(), rule.bound))
+    return sigma.copy(data=values).assign_attrs(long_name="threshold at the mean σ")
 
 
 def significance(excess: np.ndarray, sigma: np.ndarray) -> np.ndarray:
@@ -76,12 +78,6 @@ def in_runs(passes: np.ndarray, length: int) -> np.ndarray:
     for offset in range(length):
         mask[..., offset : offset + places] |= starts
     return mask
-
-
-def _observed(p: xr.Dataset, excess: np.ndarray, noise: xr.Dataset, clearance: float) -> np.ndarray:
-    levels = np.isfinite(excess) & in_atmosphere(p, clearance)
-    levels[~np.isfinite(per_profile(p, noise.sigma)[..., 0])] = False
-    return levels
 
 
 def _rules(p: xr.Dataset, thresholds: Thresholds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

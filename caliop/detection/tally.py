@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 from numba import njit
 
-from caliop.detection.mask import observed, significance
+from caliop.detection.mask import significance
 from caliop.detection.stops import Ladder
 from caliop.detection.thresholds import Rule, Thresholds
 from caliop.instrument import PERIODS
@@ -24,6 +24,7 @@ from caliop.noise import cells
 from caliop.noise.cells import Totals
 from caliop.noise.estimate import excess_backscatter, local_sigma
 from caliop.noise.maps import CELL_DEGREES
+from caliop.noise.observed import observed
 from caliop.profiles.grid import LEVELS
 
 BANDS = 180 // CELL_DEGREES

@@ -4,12 +4,11 @@ import numpy as np
 import xarray as xr
 from numba import njit
 
-from caliop.detection.mask import observed
-from caliop.detection.thresholds import Thresholds
 from caliop.instrument import BACKSCATTER_UNITS, CHANNELS, PERIODS
 from caliop.noise import cells, pdf
 from caliop.noise.cells import Totals
 from caliop.noise.estimate import local_sigma
+from caliop.noise.observed import observed
 from caliop.profiles.grid import LEVELS
 
 _CELLS = (len(PERIODS), cells.ZONES, 2)
@@ -60,17 +59,6 @@ def day_and_night_pdf(totals: Totals, zones: slice, anomaly: bool) -> xr.Dataset
         attrs={"long_name": "mean σ of the levels", "units": BACKSCATTER_UNITS},
     )
     return found.assign(pdf.day_night_difference(found))
-
-
-def threshold_at_mean_sigma(found: xr.Dataset, thresholds: Thresholds) -> xr.DataArray:
-    """The Δβ that a level of the mean σ must exceed, for each period of `Statistics.pdf`."""
-    sigma = found.mean_sigma.sel(noise_model=thresholds.noise_model, drop=True)
-    values = []
-    for period in sigma.period.values:
-        rule = thresholds.rule(found.channel.item(), period)
-        limited = np.minimum if rule.bound_kind == "cap" else np.maximum
-        values.append(limited(rule.k * sigma.sel(period=period).item(), rule.bound))
-    return sigma.copy(data=values).assign_attrs(long_name="threshold at the mean σ")
 
 
 @njit(cache=True, nogil=True)

@@ -99,9 +99,9 @@ def averaged(signal: np.ndarray, present: np.ndarray, top: np.ndarray) -> xr.Dat
         "depolarization": delta,
         "depolarization_uncertainty": np.sqrt(squares * count / (count - 1)) / total,
     }
-    depth = xr.Variable("depth", DEPTH, {"long_name": "depth below the peak", "units": "km"})
+    depth = xr.Variable("below_peak", DEPTH, {"long_name": "depth below the peak", "units": "km"})
     attrs = {"kind": "cloud_tops", "shots_per_profile": present.shape[1]}
-    return xr.Dataset(low_cloud.described(values, _MEANINGS), {"depth": depth}, attrs)
+    return xr.Dataset(low_cloud.described(values, _MEANINGS), {"below_peak": depth}, attrs)
 
 
 def land_echoes(l1: xr.Dataset) -> tuple[np.ndarray, int]:

@@ -82,7 +82,7 @@ def origin_of(granule: xr.Dataset) -> dict[str, Any]:
 
 
 def described(values: Mapping[str, np.ndarray], meanings: Meanings) -> dict[str, xr.Variable]:
-    """Variables on (profile, depth). Uncertainties take their words from their quantity."""
+    """Variables on (profile, below_peak). Uncertainties take their words from their quantity."""
     variables = {}
     for name, array in values.items():
         quantity, _, part = name.partition("_uncertainty")
@@ -90,7 +90,7 @@ def described(values: Mapping[str, np.ndarray], meanings: Meanings) -> dict[str,
         if quantity != name:
             long_name = f"{part[1:]} uncertainty (1σ) of the {long_name}".strip()
         attrs = {"long_name": long_name, "units": units}
-        dims = ("profile", "depth")[: array.ndim]
+        dims = ("profile", "below_peak")[: array.ndim]
         variables[name] = xr.Variable(dims, array.astype(np.float32, copy=False), attrs)
     return variables
 

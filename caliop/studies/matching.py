@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from caliop.detection.mask import detect, observed
+from caliop.detection.mask import detect
 from caliop.detection.regrid import regrid
 from caliop.detection.thresholds import Thresholds
 from caliop.io import coordinates
 from caliop.io.flags import FeatureType
+from caliop.noise.observed import observed
 from caliop.studies.collocation import average
 from caliop.studies.cpl_layers import detect_layers
 

@@ -189,6 +189,6 @@ def _integrated(l1: xr.Dataset, cloud: xr.Dataset) -> dict[str, np.ndarray]:
         seen[PERPENDICULAR:] &= seen[TOTAL]
         parts = signal / gases, SHOTS_PER_FRAME * noise / gases**2, 1
         for total, part in zip((sums, variances, counts), parts, strict=True):
-            np.add.at(total, (slice(None), row), np.where(seen, part, 0))
+            np.add.at(total.T, row, np.where(seen, part, 0).T)
     counts[counts == 0] = np.nan
     return integrals(sums / counts, variances / counts**2)

@@ -86,7 +86,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise self._error("a cluster needs Dask: pip install 'caliop[cluster]'") from error
+            raise self._error(
+                "a cluster needs Dask: install caliop with its extra `cluster`"
+            ) from error
         try:
             client = Client(self.address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (ValueError, TypeError, RuntimeError) as error:

@@ -3,6 +3,7 @@
 They are written and read with h5py, several times quicker than by way of xarray's engines.
 """
 
+import io
 import os
 import uuid
 from collections.abc import Collection, Iterator
@@ -41,10 +42,20 @@ def atomic(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+@contextmanager
+def new_hdf5(path: Path, **options: Any) -> Iterator[h5py.File]:
+    """Made in memory: once a disk has refused it a write, the HDF5 library is apt to crash."""
+    content = io.BytesIO()
+    with h5py.File(content, "w", **options) as file:
+        yield file
+    with atomic(path) as temporary:
+        temporary.write_bytes(content.getbuffer())
+
+
 def write_profiles(profiles: xr.Dataset, path: Path) -> None:
     """Level 1B is read all the time, so it is compressed only where an encoding asks for `zlib`."""
     is_level_1 = kind_of(profiles) == LEVEL_1
-    with atomic(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
+    with new_hdf5(path) as file:
         file.attrs.update(profiles.attrs | {"Conventions": "CF-1.11"})
         for name, variable in profiles.variables.items():
             values, attrs = _encoded(variable)

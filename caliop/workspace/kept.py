@@ -183,6 +183,7 @@ def _read_or_make(file: Path, make: Callable[[], xr.Dataset] | None) -> xr.Datas
     results = make()
     with suppress(CaliopError):  # A workspace that cannot be written still gives its answers.
         _write(lambda: results, file)
+        return read_profiles(file)  # with the same attributes as at any later time
     return results
 
 

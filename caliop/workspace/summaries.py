@@ -11,7 +11,7 @@ import xarray as xr
 
 from caliop.errors import CaliopError, cause_of
 from caliop.noise.cells import Totals
-from caliop.workspace.files import atomic, read_profiles
+from caliop.workspace.files import new_hdf5, read_profiles
 
 _CHUNK = 16_384  # entries
 _DAMAGE = (OSError, KeyError, ValueError, IndexError, TypeError, RuntimeError)
@@ -100,7 +100,8 @@ class Month:
     def _write(self, kind: Kind, totals: Totals, granules: list[int]) -> None:
         try:
             self.folder.mkdir(exist_ok=True)
-            with atomic(self.path(kind)) as path, _create(path) as file:
+            # This format has checksums on its own structures, as fletcher32 has on the data.
+            with new_hdf5(self.path(kind), libver="v110") as file:
                 file.attrs.update(revision=kind.revision, stamp=self.stamp)
                 _store(file, "granules", np.array(granules, np.int64))
                 for name, table in totals.items():
@@ -113,11 +114,6 @@ class Month:
                     _store(group, "values", table.reshape(-1)[index])
         except OSError as error:
             raise CaliopError(f"{self.path(kind)}: cannot be written: {cause_of(error)}") from error
-
-
-def _create(path: Path) -> h5py.File:
-    # This format has checksums on its own structures, as fletcher32 has on the data.
-    return h5py.File(path, "w", libver="v110", locking=False)
 
 
 def _open(path: Path, kind: Kind) -> h5py.File:

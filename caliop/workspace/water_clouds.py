@@ -105,8 +105,17 @@ class WaterClouds:
         }
         depth = np.round(BIN_KM * np.arange(-1, default.size - 1), 2)
         return xr.Dataset(
-            {n: ("depth", v, {"long_name": text, "units": "1"}) for n, (text, v) in shares.items()},
-            {"depth": ("depth", depth, {"long_name": "depth below the peak", "units": "km"})},
+            {
+                n: ("below_peak", v, {"long_name": text, "units": "1"})
+                for n, (text, v) in shares.items()
+            },
+            {
+                "below_peak": (
+                    "below_peak",
+                    depth,
+                    {"long_name": "depth below the peak", "units": "km"},
+                )
+            },
             {"land_echoes": count},
         )
 

@@ -12,7 +12,6 @@ from caliop.detection.thresholds import Thresholds
 from caliop.errors import CaliopError, cause_of
 from caliop.instrument import SHOTS_PER_FRAME
 from caliop.io.granule import open_granule
-from caliop.studies.validation import Validation
 from caliop.workspace.above_cloud import AboveCloud
 from caliop.workspace.catalog import Catalog
 from caliop.workspace.cluster import Cluster
@@ -27,6 +26,7 @@ from caliop.workspace.paths import Paths, absolute
 from caliop.workspace.presets import Presets
 from caliop.workspace.reviews import Marks, Reviews
 from caliop.workspace.statistics import Statistics
+from caliop.workspace.validation import Validation
 from caliop.workspace.water_clouds import WaterClouds
 
 _GRANULES_KEPT = 12  # in memory: 18 MB each at 5 km, and 5 MB each for the track of the shots

@@ -27,7 +27,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def run(capsys):
-    """The exit status, the output, and the lines of complaint without the progress bar."""
+    """The exit status, the output, and the lines of complaint without the progress bars."""
 
     def run(*arguments):
         try:
@@ -35,7 +35,7 @@ def run(capsys):
         except SystemExit as stop:
             status = stop.code
         out, err = capsys.readouterr()
-        return status, out, [line for line in err.splitlines() if line and "Ingesting" not in line]
+        return status, out, [line for line in err.splitlines() if line and "%|" not in line]
 
     return run
 

@@ -8,12 +8,13 @@ import pytest
 from caliop import CaliopError, Thresholds, Workspace, simulate
 from caliop.simulate.level2 import merged_layers
 from caliop.workspace.ingest import ingest_made
-from caliop_app import link, threshold_controls
+from caliop_app import link
 from caliop_app.figures import figure_so_far, whole_figure
 from caliop_app.plots.chart import Chart, Notice
 from caliop_app.plots.price import nearest_stop
-from caliop_app.preset_actions import act
-from caliop_app.solver import solved
+from caliop_app.sidebar import threshold_controls
+from caliop_app.sidebar.preset_actions import act
+from caliop_app.sidebar.solver import solved
 from caliop_app.state import State
 from caliop_app.visitor import Visitor
 

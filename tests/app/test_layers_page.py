@@ -3,13 +3,14 @@ import numpy as np
 import pytest
 
 from caliop import CaliopError, Workspace, open_granule
-from caliop_app import level2_scenes, link
+from caliop_app import link
 from caliop_app.pages import PAGES
 from caliop_app.plots.chart import Boxes, Line
 from caliop_app.plots.feature_legends import FIELDS, fields_of
 from caliop_app.plots.features import Features
 from caliop_app.plots.raster import Window
 from caliop_app.state import State
+from caliop_app.views import level2_scenes
 
 V4 = "CAL_LID_L2_VFM-Standard-V4-20.2013-05-06T17-20-01ZD"
 V3 = "CAL_LID_L2_VFM-ValStage1-V3-30.2013-05-06T17-20-01ZD"

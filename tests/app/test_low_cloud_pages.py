@@ -66,7 +66,8 @@ def test_the_assumed_exponent_acts_on_the_colour_ratio_only(demo):
 def test_the_demo_fills_the_maps(demo):
     smoke = figure(demo, f"{VIEWS[2]}&above_map=frequency&above_region=atlantic")
     assert smoke.simulated
-    plume = smoke.data["maps"].frequency.sel(latitude=slice(-16, -6), longitude=slice(0, 10))
+    # East of 8°E lies the scene off Angola, which has thinner smoke of its own.
+    plume = smoke.data["maps"].frequency.sel(latitude=slice(-16, -6), longitude=slice(0, 8))
     assert plume.sel(month="2008-08").mean() > 0.9 > 0.1 > plume.sel(month="2008-11").mean()
     water = figure(demo, VIEWS[4]).data["maps"]
     assert (water.extinction.count(["latitude", "longitude"]) > 5000).all()

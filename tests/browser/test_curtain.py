@@ -35,7 +35,7 @@ def test_every_page_is_filled_by_the_demo_and_marked_simulated(visit, demo_serve
         tab.until(lambda key=page.key: tab.query()["page"] == key)
         tab.settle()
         assert tab.problem() == "", page.key
-        assert tab.page.locator("header + p").inner_text() == page.sentence
+        assert tab.page.locator("header + p").first.inner_text() == page.sentence
         assert tab.panels() or page.has_body, page.key
         assert tab.page.locator("mark").is_visible(), page.key
 

@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from caliop import CaliopError, Thresholds, detect, estimate_noise
-from caliop.detection.mask import observed, threshold
+from caliop.detection.mask import threshold
 from caliop.detection.thresholds import PRESETS
 from caliop.instrument import CHANNELS, PERIODS
+from caliop.noise.observed import observed
 
 WU2011 = Thresholds.preset("wu2011")
 RULES = st.fixed_dictionaries(

@@ -9,8 +9,8 @@ from detection.known_air import DAY_SIGMA, air
 from scipy import optimize, stats
 
 from caliop import Thresholds, aggregate, detect, estimate_noise, open_granule, simulate
-from caliop.detection.mask import observed
 from caliop.instrument import CHANNELS, PERIODS
+from caliop.noise.observed import observed
 
 WU2011, EQUAL = Thresholds.preset("wu2011"), Thresholds.preset("equal-false-alarm")
 
@@ -71,9 +71,12 @@ def test_altitude_model_holds_a_rate_from_1_to_18_km(clear_air, maker, channel, 
     check_rate_is_held(clear_air(maker, period), channel, period)
 
 
-@pytest.mark.parametrize("period", PERIODS)
-def test_altitude_model_holds_a_rate_in_the_perpendicular_channel(clear_air, period):
-    check_rate_is_held(clear_air("simulator", period), "532_perp", period)
+def test_altitude_model_holds_a_rate_in_the_perpendicular_channel(clear_air):
+    check_rate_is_held(clear_air("simulator", "day"), "532_perp", "day")
+    # By night the highest band has half the rate: 15,000 profiles would give it seven runs.
+    times = simulate.frame_times("2008-01-01", 45_000)
+    night = simulate.profiles(times, columns=1, clear=True, period="night")
+    check_rate_is_held(with_noise(night.sel(channel=["532_perp"])), "532_perp", "night")
 
 
 def check_rate_is_held(p, channel, period):

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from caliop import Thresholds, detect, estimate_noise
-from caliop.detection.mask import observed
 from caliop.detection.stops import BOUND_STOPS, K_STOPS, Ladder
 from caliop.detection.tally import BANDS, Tally
 from caliop.detection.thresholds import PRESETS, Rule
 from caliop.instrument import CHANNELS, PERIODS
+from caliop.noise.observed import observed
 
 EVERYWHERE = np.ones((BANDS, 2), bool)
 

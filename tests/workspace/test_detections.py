@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from caliop import CaliopError, Thresholds, Workspace, detect, simulate
-from caliop.detection.mask import observed
 from caliop.detection.occurrence import over_latitudes, regrid
 from caliop.detection.stops import BOUND_STOPS, K_STOPS
 from caliop.instrument import CHANNELS, PERIODS
+from caliop.noise.observed import observed
 from caliop.workspace import remembered
 from caliop.workspace.ingest import ingest_made
 from caliop.workspace.jobs import Pending

@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from caliop import CaliopError, Thresholds, Workspace, compare_masks, detect, simulate
-from caliop.detection.mask import observed
 from caliop.detection.occurrence import over_latitudes
 from caliop.detection.regrid import regrid
 from caliop.detection.scores import COUNTS
 from caliop.detection.stops import BOUND_STOPS, K_STOPS
 from caliop.instrument import CHANNELS, PERIODS
+from caliop.noise.observed import observed
 from caliop.simulate.level2 import merged_layers
 from caliop.workspace.ingest import ingest_made
 from caliop.workspace.jobs import Pending

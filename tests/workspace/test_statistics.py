@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from caliop import CaliopError, Thresholds, Workspace, normalized_pdf, simulate
-from caliop.noise.histograms import threshold_at_mean_sigma
+from caliop.detection.mask import threshold_at_mean_sigma
 from caliop.noise.maps import is_ascending
 from caliop.simulate import orbit
 from caliop.workspace.ingest import ingest_made

@@ -6,8 +6,6 @@ import numpy as np
 import xarray as xr
 
 from caliop.workspace.own_layers import PRODUCT
-from caliop_app import level2_scenes
-from caliop_app.pages.curtain import backscatter_marks
 from caliop_app.plots.chart import Chart, Classes, Figure, Image, Mark, Notice, Panel, Points, Rules
 from caliop_app.plots.feature_legends import FIELDS, Field
 from caliop_app.plots.features import Features, product_name
@@ -16,6 +14,8 @@ from caliop_app.plots.layer_story import extinction_chart, story
 from caliop_app.plots.raster import Window
 from caliop_app.plots.stretch import Stretch, granule_title
 from caliop_app.state import State
+from caliop_app.views import level2_scenes
+from caliop_app.views.backscatter import backscatter_marks, backscatter_numbers
 
 _CLICK_REACH = 0.03  # of the altitudes shown: a layer can be thinner than a pixel
 
@@ -50,7 +50,7 @@ def own_layers_figure(state: State) -> Figure:
         "own": _chart(stretch, own, field, "Computed here", state, pointer),
     }
     data = {"layers": own.product}
-    if state.layers_from == "both" and (name := level2_scenes.official(state)):
+    if name := level2_scenes.official(state) if state.layers_from == "both" else "":
         held = state.workspace.product(name)
         maker = "stored" if held.product == PRODUCT else "NASA"
         shown = field if field.variable in held else FIELDS["type"]
@@ -85,6 +85,8 @@ def own_layers_figure(state: State) -> Figure:
         heights=[1, 1, 1, 1.4] if len(rows) > 2 else [1, 1.1],
         notes=notes,
         data=data,
+        more_data=lambda: {"curtain": backscatter_numbers(state, window)},
+        sources=[state.granule, *([name] if name else [])],
         simulated=bool(whole.attrs["simulated"]),
     )
 

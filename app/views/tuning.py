@@ -10,12 +10,12 @@ from caliop import CaliopError, Thresholds
 from caliop.detection.false_alarms import same_sensitivity
 from caliop.detection.occurrence import over_latitudes, regrid
 from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, PERIODS
-from caliop_app.occurrence_queries import Assembly, anomaly_note, level2_options, selection
 from caliop_app.plots import curtain, mask_pairs, price, zonal
 from caliop_app.plots.chart import Chart, Figure, Line, Panel, Rules
 from caliop_app.plots.quantities import quantity_image, quantity_numbers, require_channels
 from caliop_app.plots.stretch import Stretch, granule_title
 from caliop_app.state import State
+from caliop_app.views.occurrence_queries import Assembly, anomaly_note, level2_options, selection
 
 Panels = dict[str, Panel]
 _PIXELS = {"width": 760, "height": 320}

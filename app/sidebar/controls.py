@@ -91,9 +91,9 @@ def folded(title: str, *widgets: Viewable) -> Viewable:
     )
 
 
-def only_if(parameter: param.Parameter, value: object, *widgets: Viewable) -> Viewable:
-    """Controls that are shown while a parameter has this value."""
-    return pn.Column(*widgets, visible=parameter.rx() == value, sizing_mode="stretch_width")
+def when(shown: Any, *widgets: Viewable) -> Viewable:
+    """Controls that are shown while a reactive expression is true."""
+    return pn.Column(*widgets, visible=shown, sizing_mode="stretch_width", margin=0)
 
 
 def version(state: State) -> Viewable:

@@ -7,8 +7,8 @@ from typing import Any
 import xarray as xr
 
 from caliop.noise.cells import ZONE_DEGREES
-from caliop_app import controls
 from caliop_app.plots.style import band_text
+from caliop_app.sidebar import controls
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable, pmui, pn
 

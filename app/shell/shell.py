@@ -15,12 +15,12 @@ from markdown_it import MarkdownIt
 from caliop_app import link
 from caliop_app.canvas.canvas import Canvas
 from caliop_app.components import Heading, Navigation
-from caliop_app.drawing import Drawing
-from caliop_app.meeting import Meeting
 from caliop_app.pages import PAGES
 from caliop_app.pages.page import Page
 from caliop_app.plots.style import THEMES
-from caliop_app.sharing import Sharing
+from caliop_app.shell.drawing import Drawing
+from caliop_app.shell.meeting import Meeting
+from caliop_app.shell.sharing import Sharing
 from caliop_app.state import State
 
 _WATCH_MS = 1000  # between looks at whether anybody has changed the workspace

@@ -8,8 +8,8 @@ from typing import Any
 from caliop import CaliopError, LayerSettings
 from caliop.layers.settings import AVERAGINGS
 from caliop.workspace.own_layers import PRODUCT
-from caliop_app import controls
 from caliop_app.plots.style import UNITS
+from caliop_app.sidebar import controls
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable, components, pmui, pn
 

@@ -10,11 +10,11 @@ import panel as pn
 
 from caliop import CaliopError, Thresholds
 from caliop.workspace.jobs import Progress
-from caliop_app import controls
 from caliop_app.components import Solve
-from caliop_app.occurrence_queries import level2_options, selection
+from caliop_app.sidebar import controls
 from caliop_app.state import State
-from caliop_app.tuning import tuned_period
+from caliop_app.views.occurrence_queries import level2_options, selection
+from caliop_app.views.tuning import tuned_period
 
 _log = logging.getLogger(__name__)
 _threads = ThreadPoolExecutor(4, "solver")

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from caliop_app import controls
+from caliop_app.sidebar import controls
 from caliop_app.state import State, nearest
 from caliop_app.toolkit import Viewable, pmui, pn
 

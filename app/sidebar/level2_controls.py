@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from caliop import CaliopError
-from caliop_app import controls, level2_scenes
-from caliop_app.granule_picker import granule_picker, scene_picker
-from caliop_app.own_layers_controls import finder_controls
 from caliop_app.plots.chart import Limits
 from caliop_app.plots.feature_legends import FIELDS, field_key, fields_of
 from caliop_app.plots.features import fullest_part
 from caliop_app.plots.stretch import separate_parts
+from caliop_app.sidebar import controls
+from caliop_app.sidebar.granule_picker import granule_picker, scene_picker
+from caliop_app.sidebar.own_layers_controls import finder_controls
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable, pmui, pn
+from caliop_app.views import level2_scenes
 
 # With the page among them, what was ingested meanwhile is offered on coming back.
 _SCENE_KEYS = ["page", "granule", "level2", "period"]

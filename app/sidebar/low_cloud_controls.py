@@ -7,16 +7,12 @@ import pandas as pd
 import param
 
 from caliop import CaliopError
-from caliop_app import controls
+from caliop_app.sidebar import controls
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable, pmui, pn
 
 _SLIDER = controls.SMALL | {"margin": (4, 18, 0, 12)}
 _ANY = "–"
-
-
-def when(shown: Any, *widgets: Viewable) -> Viewable:
-    return pn.Column(*widgets, visible=shown, sizing_mode="stretch_width", margin=0)
 
 
 def slider(parameter: param.Parameter, form: str = "0.0") -> Viewable:
@@ -47,7 +43,9 @@ def months(state: State, first: str, last: str, held: Callable[[], pd.DataFrame]
 
 
 def record(state: State, held: Callable[[], pd.DataFrame]) -> list[Viewable]:
-    chosen = when(state.param.record.rx() == "months", months(state, "first", "last", held))
+    chosen = controls.when(
+        state.param.record.rx() == "months", months(state, "first", "last", held)
+    )
     return [controls.buttons(state.param.record), chosen]
 
 
@@ -89,7 +87,7 @@ def droplet_radius(state: State) -> list[Viewable]:
     problem = pn.pane.Str(visible=False, stylesheets=[style], **controls.WIDE)
     return [
         controls.tie(select, state, ["radii", "version"], show, choose),
-        when(state.param.radii.rx() == "", slider(state.param.radius)),
+        controls.when(state.param.radii.rx() == "", slider(state.param.radius)),
         upload,
         problem,
     ]

@@ -8,8 +8,8 @@ from panel.viewable import Viewable
 
 from caliop import CaliopError, Thresholds
 from caliop.detection.thresholds import PRESETS
-from caliop_app import controls
 from caliop_app.components import PresetActions
+from caliop_app.sidebar import controls
 from caliop_app.state import State
 
 

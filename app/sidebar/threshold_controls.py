@@ -8,8 +8,8 @@ from typing import Any
 from caliop import Thresholds
 from caliop.detection.stops import BOUND_STOPS, K_STOPS
 from caliop.detection.thresholds import PRESETS
-from caliop_app import controls
 from caliop_app.plots.style import UNITS
+from caliop_app.sidebar import controls
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable, components, pmui, pn
 

@@ -1,7 +1,7 @@
 """The sidebar's controls for adding and removing granules. `hosting.intake_routes` answers them."""
 
 from caliop.simulate.demo import is_demo
-from caliop_app import controls
+from caliop_app.sidebar import controls
 from caliop_app.state import State
 from caliop_app.toolkit import Viewable, components, pn
 

@@ -13,8 +13,8 @@ from caliop.errors import CaliopError
 from caliop.layers.find import PRODUCTS as OWN_PRODUCTS
 from caliop.studies import matching
 from caliop.studies.agreement import CIRRUS, agreement
-from caliop.studies.coincidences import Coincidence, find_coincidences
 from caliop.studies.cpl_layers import green_profiles
+from caliop.workspace.coincidences import Coincidence, find_coincidences
 
 if TYPE_CHECKING:
     from caliop.workspace.workspace import Workspace

@@ -1,0 +1,57 @@
+"""The curtain of the chosen quantity, at 5 km or in single shots as the zoom decides."""
+
+import xarray as xr
+
+from caliop import CaliopError
+from caliop.instrument import CHANNEL_NAMES, SHOT_SECONDS
+from caliop_app.plots.chart import Mark
+from caliop_app.plots.quantities import QUANTITIES, quantity_image, quantity_numbers
+from caliop_app.plots.raster import Window
+from caliop_app.state import State
+
+_SINGLE_SHOTS_WITHIN = 1800 * SHOT_SECONDS  # 600 km of track
+
+
+def backscatter_marks(
+    state: State, window: Window, profiles: xr.Dataset, notes: list[str]
+) -> tuple[list[Mark], str]:
+    """The chosen quantity and its title. What a reader must know is added to `notes`."""
+    shots = _shots(state, window, notes)
+    image = quantity_image(
+        window,
+        profiles,
+        shots,
+        state.quantity,
+        state.channel,
+        noise_model=state.thresholds.noise_model,
+        nasa_colours=state.colours == "nasa",
+    )
+    quantity = QUANTITIES[state.quantity]
+    channel = "" if quantity.channels else f", {CHANNEL_NAMES[state.channel]}"
+    return [image], f"{quantity.name}{channel}, {'5 km' if shots is None else 'single shots'}"
+
+
+def backscatter_numbers(state: State, window: Window) -> xr.Dataset:
+    """What `backscatter_marks` shows, at the same resolution."""
+    profiles, shots = window.crop(state.profiles()), _shots(state, window, [])
+    model = state.thresholds.noise_model
+    return quantity_numbers(profiles, shots, state.quantity, state.channel, model)
+
+
+def _shots(state: State, window: Window, notes: list[str]) -> xr.Dataset | None:
+    close = window.x[1] - window.x[0] <= _SINGLE_SHOTS_WITHIN
+    if close and state.resolution == "auto" and state.quantity != "significance":
+        try:
+            return window.crop(state.workspace.shots(state.granule)[["backscatter"]]).load()
+        except CaliopError as error:
+            notes.append(f"No single shots: {error}")
+    return None
+
+
+def assumptions(profiles: xr.Dataset) -> list[str]:
+    notes = []
+    if profiles.attrs["atmosphere"] == "standard":
+        notes.append("The file has no air densities: a standard atmosphere is assumed.")
+    if profiles.attrs["surface"] == "sea level":
+        notes.append("It has no surface height: sea level is assumed.")
+    return notes

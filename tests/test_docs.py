@@ -1,0 +1,65 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import caliop
+from caliop_app.cli import main
+from caliop_app.pages import PAGES
+
+ROOT = Path(__file__).parents[1]
+FILES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(name):
+    return (ROOT / name).read_text("utf-8")
+
+
+def examples(name):
+    return "\n".join(re.findall(r"```python\n(.*?)```", text(name), re.DOTALL))
+
+
+def test_the_examples_run_and_give_numbers(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(examples("docs/library.md"), names)
+    printed = capsys.readouterr().out.splitlines()
+    assert "1 added, 0 skipped, 0 failed" in printed
+    numbers = [float(line.rpartition(": ")[2]) for line in printed if ": " in line]
+    assert len(numbers) == 6
+    assert np.all(np.array(numbers) > 0)
+
+    names["path"].rename("granule.hdf")
+    exec(examples("README.md"), names)
+    assert names["mask"].any()
+
+
+def anchors(file):
+    headings = re.findall(r"^#+ (.*)", text(file), re.MULTILINE)
+    return {"", *(re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings)}
+
+
+def test_every_link_and_picture_leads_somewhere():
+    broken = []
+    for file in FILES:
+        for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", text(file)):
+            target = file.parent / name if name else file
+            if not target.is_file() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{file.name}: {name}#{anchor}")
+    assert broken == []
+
+
+def test_the_manual_lists_every_page_and_public_name():
+    assert [file.name for file in FILES[1:] if f"docs/{file.name}" not in text("README.md")] == []
+    assert [key for key in PAGES if f"| `{key}` |" not in text("docs/dashboard.md")] == []
+    assert [name for name in caliop.__all__ if f"`{name}`" not in text("docs/library.md")] == []
+
+
+@pytest.mark.parametrize("command", ["serve", "ingest", "fetch", "plot", "export", "check", "info"])
+def test_the_manual_names_every_option(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    options = {*re.findall(r"--[a-z-]+", capsys.readouterr().out.partition("\n\n")[0])}
+    assert "--workspace" in options
+    assert options - {*re.findall(r"--[a-z-]+", text("docs/cli.md"))} == set()
