@@ -4,7 +4,7 @@ import signal
 import sys
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -22,6 +22,7 @@ _ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "PYTHONFAULTHANDLER": "",
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9",  # By default it takes the layer finder for a leak.
     # glibc then reuses the memory of large arrays. Faulting it in anew is a fifth of an ingest.
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
@@ -110,9 +111,14 @@ def _submit(task: Callable[[], Any]) -> tuple[Future, ProcessPoolExecutor]:
             )
         try:
             with _interrupts_held():
-                return worker.submit(task), worker
+                future = worker.submit(task)
         except BrokenProcessPool:  # It was killed while idle.
             worker.shutdown()
+            continue
+        # loky notices the crash of a process that it has just restarted only after another call.
+        with suppress(BrokenProcessPool):
+            worker.submit(int)
+        return future, worker
 
 
 def _outcome(future: Future, worker: ProcessPoolExecutor) -> Any:

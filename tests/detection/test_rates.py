@@ -73,8 +73,8 @@ def test_altitude_model_holds_a_rate_from_1_to_18_km(clear_air, maker, channel, 
 
 def test_altitude_model_holds_a_rate_in_the_perpendicular_channel(clear_air):
     check_rate_is_held(clear_air("simulator", "day"), "532_perp", "day")
-    # By night the highest band has half the rate: 15,000 profiles would give it seven runs.
-    times = simulate.frame_times("2008-01-01", 45_000)
+    # By night the highest band has half the rate, which leaves little room for chance.
+    times = simulate.frame_times("2008-01-01", 75_000)
     night = simulate.profiles(times, columns=1, clear=True, period="night")
     check_rate_is_held(with_noise(night.sel(channel=["532_perp"])), "532_perp", "night")
 

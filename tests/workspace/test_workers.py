@@ -4,6 +4,7 @@ import time
 from functools import partial
 
 import pytest
+from loky import BrokenProcessPool
 
 from caliop import CaliopError
 from caliop.workspace import workers
@@ -35,3 +36,18 @@ def test_tasks_wait_until_results_are_taken_and_stop_when_none_is_wanted(tmp_pat
 def test_no_jobs_is_refused():
     with pytest.raises(CaliopError, match="at least 1"):
         list(workers.run({0: int}, jobs=0))
+
+
+def test_a_crash_is_noticed_in_a_worker_that_was_restarted_after_a_rest(monkeypatch):
+    monkeypatch.setattr(workers, "_idle", [])
+    monkeypatch.setattr(workers, "_IDLE_SECONDS", 0.05)
+    [(_, pid)] = workers.run({0: os.getpid})
+    with pytest.raises(ProcessLookupError):
+        for _ in range(3000):
+            os.kill(pid, 0)
+            time.sleep(0.02)
+    future, worker = workers._submit(os.abort)
+    try:
+        assert isinstance(future.exception(timeout=60), BrokenProcessPool)
+    finally:
+        worker.shutdown(kill_workers=True)
