@@ -240,9 +240,7 @@ def _curtain(
         state.param.update(granule=level1, channel="532", quantity=State.param.quantity.default)
         profiles = state.profiles()
         stretch = Stretch(profiles, state.zoom, altitudes=_ALTITUDES)
-        marks, title = backscatter_marks(
-            state, stretch.window, stretch.window.crop(profiles), notes
-        )
+        marks, title = backscatter_marks(state, stretch.window, notes)
         return profiles, stretch, marks, title
     layers = state.workspace.product(name)
     times = found.time.values[found.reason.values == 0]

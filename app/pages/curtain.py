@@ -88,7 +88,7 @@ class CurtainPage(Page):
         profile = profile_numbers(one, state.channel, state.thresholds)
         at = window.seconds(one.time)
 
-        marks, title = backscatter_marks(state, window, profiles, notes)
+        marks, title = backscatter_marks(state, window, notes)
         summary = curtain.mask_summary(window, mask)
         if state.mask == "outline":
             inside = window.nearest(mask, FRAME_SECONDS, curtain.UNOBSERVED) == curtain.FEATURE

@@ -120,8 +120,7 @@ def _chart(stretch: Stretch, features: Features, field: Field, state: State) -> 
 
 
 def _backscatter(state: State, stretch: Stretch, features: Features, notes: list[str]) -> Chart:
-    profiles = stretch.window.crop(state.profiles())
-    marks, title = backscatter_marks(state, stretch.window, profiles, notes)
+    marks, title = backscatter_marks(state, stretch.window, notes)
     if state.outlines:
         marks.append(features.outline("#000000" if state.colours == "nasa" else "#ffffff"))
         title += ". Outlined: Level 2"

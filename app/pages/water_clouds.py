@@ -137,7 +137,7 @@ def _scene(state: State) -> Figure:
         order = doubt + ((seconds < window.x[0]) | (seconds > window.x[1]))
         chosen = (order if state.profile is None else np.abs(seconds - state.profile)).argmin()
         at, profile = seconds[[chosen]], water_clouds.profile_chart(clouds.isel(profile=chosen))
-    marks, title = backscatter_marks(state, window, window.crop(profiles), notes)
+    marks, title = backscatter_marks(state, window, notes)
     marks += [Points(seconds, clouds.top.values, low_cloud.TOPS, size=4), Rules("x", at, "#ffffff")]
     panels = {
         "clouds": water_clouds.track_chart(clouds, stretch, at),

@@ -11,6 +11,7 @@ import param
 from bokeh.document import Document
 from bokeh.themes import Theme
 from markdown_it import MarkdownIt
+from panel.util import edit_readonly
 
 from caliop_app import link
 from caliop_app.canvas.canvas import Canvas
@@ -160,7 +161,7 @@ def _frame(navigation: Navigation, sidebar: pn.Column, main: list, state: State)
             "typography": {"fontSize": 12.5},
         }
 
-    return pmui.Page(
+    page = pmui.Page(
         title="caliop",
         site_url="",
         favicon=str(resources.files("caliop_app") / "web" / "icon.svg"),
@@ -179,3 +180,7 @@ def _frame(navigation: Navigation, sidebar: pn.Column, main: list, state: State)
             "& .title": {"fontSize": "22px", "fontWeight": 700},
         },
     )
+    # As a link to the server's state, any visitor's move would update every visitor's whole page.
+    with edit_readonly(page):
+        page.busy = False
+    return page

@@ -41,7 +41,7 @@ def own_layers_figure(state: State) -> Figure:
     if settings.calibrate:
         used = settings.from_text(found.settings)
         notes.append(f"Divided by {used.factor_532:.3f} at 532 nm, {used.factor_1064:.3f} at 1064.")
-    marks, title = backscatter_marks(state, window, profiles, notes)
+    marks, title = backscatter_marks(state, window, notes)
     if state.outlines:
         marks.append(own.outline("#000000" if state.colours == "nasa" else "#ffffff"))
         title += ". Outlined: computed here"

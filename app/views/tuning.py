@@ -1,7 +1,7 @@
 """The four views of the page `thresholds`. A panel that has to wait is a notice meanwhile."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import xarray as xr
@@ -12,9 +12,10 @@ from caliop.detection.occurrence import over_latitudes, regrid
 from caliop.instrument import CHANNEL_NAMES, FRAME_SECONDS, PERIODS
 from caliop_app.plots import curtain, mask_pairs, price, zonal
 from caliop_app.plots.chart import Chart, Figure, Line, Panel, Rules
-from caliop_app.plots.quantities import quantity_image, quantity_numbers, require_channels
+from caliop_app.plots.quantities import quantity_numbers, require_channels
 from caliop_app.plots.stretch import Stretch, granule_title
 from caliop_app.state import State
+from caliop_app.views.backscatter import image_at_5_km
 from caliop_app.views.occurrence_queries import Assembly, anomaly_note, level2_options, selection
 
 Panels = dict[str, Panel]
@@ -73,12 +74,16 @@ class Tuning(Assembly):
         title = f"{CHANNEL_NAMES[state.channel]} {subject}"
         return self.figure(title, mosaic, widths=[3.8, cut, 4.1 - cut, 3.8], heights=[1.05, 1])
 
-    def _scene(self) -> tuple[Stretch, xr.Dataset, str]:
-        """The chosen granule, or the nearest on which the chosen rule acts."""
+    @cached_property
+    def _shown(self) -> State:
+        """On the chosen granule, or the nearest on which the chosen rule acts."""
         shown = self.state.snapshot()
         if shown.granule and shown.scene_period() != self._period:
             shown.show_nearest(shown.workspace.granules().start[shown.granule])
-        whole = shown.profiles()
+        return shown
+
+    def _scene(self) -> tuple[Stretch, xr.Dataset, str]:
+        whole = self._shown.profiles()
         require_channels(whole, self.state.channel)
         stretch = Stretch(whole, self.state.zoom)
         stretch.window = replace(stretch.window, **_PIXELS)  # type: ignore[arg-type]
@@ -90,7 +95,7 @@ class Tuning(Assembly):
         window, mask = stretch.window, curtain.feature_mask(profiles, self.state.thresholds)
         inside = window.nearest(mask, FRAME_SECONDS, curtain.UNOBSERVED) == curtain.FEATURE
         marks = [
-            quantity_image(window, profiles, None, "excess", self.state.channel),
+            image_at_5_km(self._shown, window, "excess", self.state.channel),
             curtain.outline_image(window, inside, "#5ff2e0"),
         ]
         excess = quantity_numbers(profiles, None, "excess", self.state.channel, "uniform")
