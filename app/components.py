@@ -95,6 +95,7 @@ class Dial(JSComponent):
     stops = param.List()
     value = param.Number(0.0)
 
+    _debounce = 0  # Panel would wait 50 ms, and `Drawing` already skips the moves in between.
     _esm = web_file("dial.js")
     _stylesheets: ClassVar = [web_file("dial.css")]
 

@@ -1,5 +1,6 @@
 """The web server."""
 
+import gc
 import logging
 import signal
 import webbrowser
@@ -52,6 +53,7 @@ def serve(
     from caliop_app.hosting import gate, intake_routes
     from caliop_app.hosting.intake import Intake
     from caliop_app.hosting.login import login_settings
+    from caliop_app.pages import PAGES
     from caliop_app.shell.shell import Shell
     from caliop_app.state import State
 
@@ -95,6 +97,10 @@ def serve(
     )
     gate.add_gate(server._tornado, workspace, access)
     url = f"http://{host}:{port}{access.prefix}/"
+    # A page is a great many small objects: spare the collector those that are here to stay.
+    list(PAGES.values())
+    gc.freeze()
+    gc.set_threshold(50_000)
     server.start()
     print(f"The dashboard is at {url} (Ctrl-C stops it)", flush=True)
     if open_browser:

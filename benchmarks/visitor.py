@@ -24,6 +24,7 @@ class Visitor:
         self._socket = await websocket_connect(
             request, subprotocols=["bokeh", token], max_message_size=2**30
         )
+        self._socket.protocol.set_nodelay(True)  # as browsers do
         await self._until(lambda text: '"ACK"' in text)
         self._send("PULL-DOC-REQ", {})
         document = await self._until(lambda text: '"roots"' in text)

@@ -3,6 +3,7 @@
 import logging
 import re
 from importlib import resources
+from typing import Any
 
 from bokeh.server.urls import per_app_patterns
 from panel.io.server import WSHandler
@@ -23,6 +24,10 @@ def check_sockets_by(access: Access) -> None:
     class Socket(WSHandler):
         def check_origin(self, origin: str) -> bool:
             return access.trusts(origin, self.request.host)
+
+        def open(self, *arguments: Any, **named: Any) -> Any:
+            self.set_nodelay(True)  # Bokeh sends a message in parts, and TCP would wait for more.
+            return super().open(*arguments, **named)
 
     per_app_patterns[:] = [
         (route, Socket if issubclass(handler, WSHandler) else handler)

@@ -1,11 +1,13 @@
 """Page `data`: what the workspace holds, and what could not be read."""
 
+from functools import lru_cache
 from pathlib import PurePath
+from typing import NamedTuple
 
 import pandas as pd
 from panel.viewable import Viewable
 
-from caliop import CaliopError
+from caliop import CaliopError, Workspace
 from caliop.instrument import CHANNEL_NAMES
 from caliop.workspace.entries import LEVEL_1, LEVEL_2
 from caliop_app.pages.page import Page
@@ -42,7 +44,8 @@ class DataPage(Page):
         ]
 
     def clicked(self, panel: str, x: float, y: float) -> None:
-        granules = _of_satellite(_listed(self.state))
+        state = self.state
+        granules = _held(state.workspace, state.workspace.revision, state.version).of_satellite
         scenes = granules[granules.is_scene]
         if panel != "calendar" or scenes.empty:
             return
@@ -51,20 +54,19 @@ class DataPage(Page):
         away = late.where(late > early, early).clip(lower=pd.Timedelta(0))
         nearest = scenes[away == away.min()]
         if (nearest.kind == LEVEL_1).any():
-            self.state.show_nearest(date, whole_day=True)
-            self.state.page = "curtain"
+            state.show_nearest(date, whole_day=True)
+            state.page = "curtain"
         else:
-            self.state.open_on(nearest.index[0])
+            state.open_on(nearest.index[0])
 
     @staticmethod
     def figure(state: State) -> Figure:
-        granules, failures = _listed(state), state.workspace.failures()
+        held = _held(state.workspace, state.workspace.revision, state.version)
+        granules, satellite, failures = held.listed, held.of_satellite, state.workspace.failures()
         panels: dict[str, Chart | Table] = {}
         heights: list[float] = []
-        if len(satellite := _of_satellite(granules)):
-            held = satellite[["version", "product"]].drop_duplicates().to_numpy()
-            coverage = pd.concat([state.workspace.coverage(*each) for each in held])
-            panels["calendar"] = calendar(coverage.groupby("date").max())
+        if held.calendar:
+            panels["calendar"] = held.calendar
             years = satellite.end.max().year - satellite.start.min().year + 1
             heights.append(min(1 + 0.3 * years, 5))
         if len(granules):
@@ -76,7 +78,7 @@ class DataPage(Page):
         if not panels:
             raise CaliopError("This workspace is empty. Add granules in the sidebar.")
         return Figure(
-            _contents(granules),
+            held.contents,
             panels,
             [[name] for name in panels],
             heights=heights,
@@ -85,13 +87,24 @@ class DataPage(Page):
         )
 
 
-def _listed(state: State) -> pd.DataFrame:
-    granules = state.workspace.granules()
-    return granules[(granules.kind != LEVEL_1) | (granules.version == state.version)]
+class _Held(NamedTuple):
+    listed: pd.DataFrame
+    of_satellite: pd.DataFrame
+    contents: str
+    calendar: Chart | None
 
 
-def _of_satellite(granules: pd.DataFrame) -> pd.DataFrame:
-    return granules[granules.kind.isin([LEVEL_1, *LEVEL_2])]
+@lru_cache(2)
+def _held(workspace: Workspace, _revision: int, version: str) -> _Held:
+    """All that no control changes, which for a whole mission takes too long to do each time."""
+    granules = workspace.granules()
+    listed = granules[(granules.kind != LEVEL_1) | (granules.version == version)]
+    satellite, chart = listed[listed.kind.isin([LEVEL_1, *LEVEL_2])], None
+    if len(satellite):
+        held = satellite[["version", "product"]].drop_duplicates().to_numpy()
+        coverage = pd.concat([workspace.coverage(*each) for each in held])
+        chart = calendar(coverage.groupby("date").max())
+    return _Held(listed, satellite, _contents(listed), chart)
 
 
 def _contents(granules: pd.DataFrame) -> str:

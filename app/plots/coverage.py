@@ -22,6 +22,7 @@ def calendar(coverage: pd.DataFrame) -> Chart:
             [1] * years.size, [367] * years.size, -years - 0.42, 0.42 - years, "faint", alpha=0.45
         )
     ]
+    texts = np.datetime_as_string(dates.to_numpy(), "D")
     for period, offset in (("day", 0.0), ("night", -0.42)):
         count = coverage[period].to_numpy()
         shade = np.searchsorted([least * _FULL for least, _ in _SHADES.values()], count) - 1
@@ -29,8 +30,10 @@ def calendar(coverage: pd.DataFrame) -> Chart:
             chosen = shade == index
             left, bottom = column[chosen], offset - dates.year.to_numpy()[chosen]
             notes = [
-                f"{date:%Y-%m-%d}, {period}: {profiles:,} profiles"
-                for date, profiles in zip(dates[chosen], count[chosen], strict=True)
+                f"{date}, {period}: {profiles:,} profiles"
+                for date, profiles in zip(
+                    texts[chosen].tolist(), count[chosen].tolist(), strict=True
+                )
             ]
             label = f"{period.capitalize()}, {name}" if chosen.any() else ""
             right = left + width[chosen]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import param
 
@@ -26,7 +27,8 @@ def months(state: State, first: str, last: str, held: Callable[[], pd.DataFrame]
     def end(key: str) -> Viewable:
         def show() -> dict[str, Any]:
             granules, month = held(), getattr(state, key)
-            spanned = {*granules.start.dt.strftime("%Y-%m"), *granules.end.dt.strftime("%Y-%m")}
+            times = granules[["start", "end"]].to_numpy().astype("datetime64[M]")
+            spanned = {*map(str, np.unique(times))}
             return {"options": [_ANY, *sorted(spanned | {month} - {""})], "value": month or _ANY}
 
         def change(month: str) -> None:

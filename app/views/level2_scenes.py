@@ -1,7 +1,10 @@
 """Which Level 2 granules a visitor can choose among, and which of them is shown."""
 
+from functools import lru_cache
+
 import pandas as pd
 
+from caliop import Workspace
 from caliop.workspace.entries import LEVEL_1, LEVEL_2
 from caliop_app.plots.features import product_name
 from caliop_app.state import State, nearest
@@ -12,7 +15,7 @@ _PRODUCTS = "VFM 05kmMLay 05kmCLay 05kmALay 01kmCLay 333mMLay 333mCLay 05kmAPro 
 
 def scenes(state: State) -> pd.DataFrame:
     """One granule for each run of granules that overlap in time: the shown one, else the first."""
-    granules = _drawable(state.workspace.granules())
+    granules = _held(state.workspace, state.workspace.revision)
     scene = (granules.start > granules.end.cummax().shift()).cumsum()
     is_shown = granules.index == shown(state)
     return granules[is_shown | ~(scene.duplicated() | scene.isin(scene[is_shown]))]
@@ -26,7 +29,7 @@ def is_computed(state: State) -> bool:
 def shown(state: State) -> str:
     """The chosen one, else the Level 1B granule's, else the nearest in time. "" without any."""
     granules = state.workspace.granules()
-    drawable = _drawable(granules)
+    drawable = _held(state.workspace, state.workspace.revision)
     if drawable.empty:
         return ""
     if state.level2 in drawable.index:
@@ -94,6 +97,11 @@ def labels(granules: pd.DataFrame) -> dict[str, str]:
         label += f", from {granule.start:%H:%M:%S}" if label in options else ""
         options[label] = str(name)
     return options
+
+
+@lru_cache(2)
+def _held(workspace: Workspace, _revision: int) -> pd.DataFrame:
+    return _drawable(workspace.granules())
 
 
 def _drawable(granules: pd.DataFrame) -> pd.DataFrame:

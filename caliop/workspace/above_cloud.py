@@ -40,18 +40,11 @@ class AboveCloud:
 
     def sources(self) -> list[str]:
         """Layer products and versions, as "05kmMLay-V4.51". Real data first, then the best."""
-
-        def rank(source: str) -> tuple:
-            own, (product, version) = granules[granules.source == source], source.split("-V", 1)
-            quality = version == "unknown", _PRODUCTS.index(product), -own.profiles.sum()
-            return own.simulated.all(), *quality
-
-        granules = self._granules()
-        return sorted(granules.source.unique(), key=rank)
+        return [*self._catalog.derived(self._sources)]
 
     def granules(self, source: str | None = None) -> pd.DataFrame:
         """Those that a source's clouds come from. For our own layers they are Level 1B."""
-        sources, granules = self.sources(), self._granules()
+        sources = self.sources()
         if not sources:
             raise CaliopError(
                 "This study needs Level 1B or a product of cloud layers. "
@@ -59,7 +52,7 @@ class AboveCloud:
             )
         if source and source not in sources:
             raise CaliopError(f"there are no layers {source!r:.60}, only {', '.join(sources)}")
-        return kept.real_if_any(granules[granules.source == (source or sources[0])])
+        return self._catalog.derived(self._of_source, source or sources[0]).copy(deep=False)
 
     def targets(
         self,
@@ -120,9 +113,22 @@ class AboveCloud:
         self, names: Iterable[str] | None = None, jobs: int | None = None, progress: bool = False
     ) -> Report:
         """Keep the target clouds of these granules, or of all, before they are asked for."""
-        held = self._granules().index
+        held = self._catalog.derived(self._granules).index
         chosen = held if names is None else held.intersection([*names])
         return self._kept.store(chosen, self._plan, jobs, progress)
+
+    def _sources(self) -> list[str]:
+        def rank(source: str) -> tuple:
+            own, (product, version) = granules[granules.source == source], source.split("-V", 1)
+            quality = version == "unknown", _PRODUCTS.index(product), -own.profiles.sum()
+            return own.simulated.all(), *quality
+
+        granules = self._catalog.derived(self._granules)
+        return sorted(granules.source.unique(), key=rank)
+
+    def _of_source(self, source: str) -> pd.DataFrame:
+        granules = self._catalog.derived(self._granules)
+        return kept.real_if_any(granules[granules.source == source])
 
     def _granules(self) -> pd.DataFrame:
         granules = self._catalog.granules()

@@ -4,14 +4,17 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
 from caliop.workspace.database import Database
 from caliop.workspace.entries import HALF_FRAME, Draft, Entry, Stamp
+
+Result = TypeVar("Result")
 
 _DAYS = "days JOIN granules ON id = granule"
 _LEVEL_1_DAYS = f"{_DAYS} WHERE product = 'L1'"
@@ -25,17 +28,23 @@ class Catalog:
         self.database = Database(folder)
         # Keyed by the revision, so nothing outlives a write by any process.
         self._rows_at = lru_cache(32)(lambda _, *query: self.database.rows(*query))
-        self._ids_at = lru_cache(1)(lambda _: self._ids())
-        self._granules_at = lru_cache(1)(lambda _: self._granule_table())
-        self._chosen_at = lru_cache(16)(self._choose)
+        self._derived_at = lru_cache(1)(lambda _: lru_cache(32)(lambda make, *keys: make(*keys)))
+
+    def derived(self, make: Callable[..., Result], *keys: Hashable) -> Result:
+        """`make(*keys)`, kept until the catalog changes: a whole mission has 180,000 granules."""
+        return self._derived_at(self.database.revision)(make, *keys)
 
     def granules(self, version: str | None = None, kind: str | None = None) -> pd.DataFrame:
         """Shared between callers: copy it before changing it."""
-        return self._chosen_at(self.database.revision, version, kind)
+        return self.derived(self._choose, version, kind)
 
     def ids(self) -> dict[str, int]:
         """By name. A granule that is replaced gets a new one. Shared between callers."""
-        return self._ids_at(self.database.revision)
+        return self.derived(self._ids)
+
+    def names(self) -> dict[str, str]:
+        """By id, as that stands in the name of a file. Shared between callers."""
+        return self.derived(self._names)
 
     def versions(self) -> list[str]:
         query = (
@@ -161,6 +170,9 @@ class Catalog:
     def _ids(self) -> dict[str, int]:
         return {row[0]: row[1] for row in self.database.rows("SELECT name, id FROM granules")}
 
+    def _names(self) -> dict[str, str]:
+        return {str(number): name for name, number in self.ids().items()}
+
     def _relative(self, file: Path) -> str:
         return file.relative_to(self.folder).as_posix()
 
@@ -175,8 +187,8 @@ class Catalog:
         row |= {key: tuple(json.loads(row[key])) for key in ("channels", "rank")}
         return Entry(**row)
 
-    def _choose(self, revision: int, version: str | None, kind: str | None) -> pd.DataFrame:
-        table = self._granules_at(revision)
+    def _choose(self, version: str | None, kind: str | None) -> pd.DataFrame:
+        table = self.derived(self._granule_table)
         for column, wanted in {"version": version, "kind": kind}.items():
             if wanted is not None and not (chosen := table[column] == wanted).all():
                 table = table[chosen]

@@ -88,7 +88,7 @@ def _in_catalog(workspace: "Workspace") -> list[Finding]:
 
 def _study_results(workspace: "Workspace") -> dict[Path, tuple[Kept, str, Plan]]:
     """Of the granules that are held: each file's study, granule and recipes."""
-    names = {str(number): name for name, number in workspace._catalog.ids().items()}
+    names = workspace._catalog.names()
     above, water, results = workspace.above_cloud, workspace.water_clouds, {}
     for study in (above._kept, water._kept):
         for file in study._folder.glob("[0-9]*.nc"):

@@ -49,9 +49,8 @@ class Kept:
 
         Its attributes are the `sources`, and `left_out`: why some of the granules gave nothing.
         """
-        names, ids = tuple(names), self._catalog.ids()
-        held = max(ids.values()), len(ids), hash(tuple(self._catalog.granules().path))
-        request = names, variant, held
+        names = tuple(names)
+        request = names, variant, self._catalog.derived(self._fingerprint)
         while True:
             with self._lock:
                 if request in self._tables:
@@ -85,9 +84,14 @@ class Kept:
 
     def files(self) -> dict[str, Path]:
         """One of those kept for each granule that has any."""
-        names = {str(number): name for name, number in self._catalog.ids().items()}
+        names = self._catalog.names()
         found = {file.stem.split("-")[0]: file for file in self._folder.glob("[0-9]*.nc")}
         return {names[number]: file for number, file in found.items() if number in names}
+
+    def _fingerprint(self) -> tuple[int, int, int]:
+        """Changes when a granule comes, goes or moves, and not when a preset is saved."""
+        ids = self._catalog.ids()
+        return max(ids.values()), len(ids), hash(tuple(self._catalog.granules().path))
 
     def _file(self, granules: Sequence[str]) -> Path:
         ids = self._catalog.ids()
@@ -121,7 +125,7 @@ class Kept:
     def _tidy(self) -> None:
         """Results go with the granule that they are of, but outlive those that helped."""
         files = [*self._folder.glob("[0-9]*.nc")]
-        held = {str(number) for number in self._catalog.ids().values()}
+        held = self._catalog.names()
         for file in files:
             if file.stem.split("-")[0] not in held:
                 with suppress(OSError):

@@ -45,10 +45,9 @@ class WaterClouds:
 
     def granules(self, version: str | None = None) -> pd.DataFrame:
         """The Level 1B that has or had single shots."""
-        granules = self._catalog.granules()
         version = version or next(iter(self._catalog.versions()), "")
-        granules = granules[(granules.kind == LEVEL_1) & (granules.version == version)]
-        return granules[(granules.path != "") | granules.index.isin(self._kept.files())]
+        studied = frozenset(self._kept.files())
+        return self._catalog.derived(self._with_shots, version, studied).copy(deep=False)
 
     def clouds(
         self,
@@ -104,20 +103,14 @@ class WaterClouds:
             "used": ("response in use", measured if count >= FEWEST_ECHOES else default),
         }
         depth = np.round(BIN_KM * np.arange(-1, default.size - 1), 2)
-        return xr.Dataset(
-            {
-                n: ("below_peak", v, {"long_name": text, "units": "1"})
-                for n, (text, v) in shares.items()
-            },
-            {
-                "below_peak": (
-                    "below_peak",
-                    depth,
-                    {"long_name": "depth below the peak", "units": "km"},
-                )
-            },
-            {"land_echoes": count},
+        below = xr.Variable(
+            "below_peak", depth, {"long_name": "depth below the peak", "units": "km"}
         )
+        variables = {
+            name: (below.dims, values, {"long_name": text, "units": "1"})
+            for name, (text, values) in shares.items()
+        }
+        return xr.Dataset(variables, {"below_peak": below}, {"land_echoes": count})
 
     def store(
         self, names: Iterable[str] | None = None, jobs: int | None = None, progress: bool = False
@@ -152,6 +145,10 @@ class WaterClouds:
         except OSError as error:
             raise CaliopError(f"{file}: cannot be written: {cause_of(error)}") from error
         return file.stem
+
+    def _with_shots(self, version: str, studied: frozenset[str]) -> pd.DataFrame:
+        granules = self._catalog.granules(version, LEVEL_1)
+        return granules[(granules.path != "") | granules.index.isin(studied)]
 
     def _plan(self, name: str, official: bool) -> list[Recipe]:
         entry, layers = self._catalog.named(name), None
