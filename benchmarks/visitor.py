@@ -1,5 +1,6 @@
 """A visitor without a browser, so that many can be timed on a small machine."""
 
+import asyncio
 import json
 import re
 import time
@@ -47,7 +48,7 @@ class Visitor:
         await self._until(lambda text: re.search(r'"attr": ?"busy", ?"new": ?false', text))
 
     async def _until(self, wanted):
-        while (message := await self._socket.read_message()) is not None:
+        while (message := await asyncio.wait_for(self._socket.read_message(), 60)) is not None:
             if isinstance(message, str) and wanted(message):
                 return message
         raise ConnectionError("the server closed the connection")

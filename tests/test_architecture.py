@@ -20,7 +20,7 @@ LIBRARY = [
     "simulate",
 ]
 APP = [
-    "visitor components",
+    "visitor components threads",
     "toolkit plots",
     "state hosting",
     "views canvas",

@@ -16,6 +16,7 @@ from caliop_app.figures import figure_so_far
 from caliop_app.pages import PAGES
 from caliop_app.plots.chart import Figure
 from caliop_app.state import State
+from caliop_app.threads import messenger
 
 _log = logging.getLogger(__name__)
 _threads = ThreadPoolExecutor(8, "figure")
@@ -25,6 +26,7 @@ _POLL_MS = 250
 class Drawing:
     def __init__(self, state: State, canvas: Canvas, heading: Heading, document: Document) -> None:
         self._state, self._canvas, self._heading, self._document = state, canvas, heading, document
+        self._later = messenger(document)
         self.figure: Figure | None = None
         self.warnings: list[str] = []
         """Shown before the figure's notes."""
@@ -40,7 +42,7 @@ class Drawing:
         self._running = self._heading.busy = True
         state = self._state.snapshot()
         _threads.submit(self._make, state).add_done_callback(
-            lambda made: self._document.add_next_tick_callback(partial(self._made, state, made))
+            lambda made: self._later(partial(self._made, state, made))
         )
 
     def cancel(self) -> None:

@@ -13,6 +13,7 @@ from caliop.workspace.jobs import Progress
 from caliop_app.components import Solve
 from caliop_app.sidebar import controls
 from caliop_app.state import State
+from caliop_app.threads import messenger
 from caliop_app.views.occurrence_queries import level2_options, selection
 from caliop_app.views.tuning import tuned_period
 
@@ -66,12 +67,12 @@ class Solver:
 
     def _start(self, goal: str, rate: float) -> None:
         self._search = search = object()
-        document = pn.state.curdoc
-        assert document
+        assert pn.state.curdoc
+        send = messenger(pn.state.curdoc)
         self.widget.param.update(busy=True, status="Solving…", failed=False)
 
         def later(action: Callable[[], object]) -> None:
-            document.add_next_tick_callback(lambda: self._search is search and action())
+            send(lambda: self._search is search and action())
 
         def progress(fraction: float) -> None:
             if self._search is not search:
