@@ -4,6 +4,7 @@ import codecs
 import csv
 import os
 import re
+import unicodedata
 from itertools import zip_longest
 from pathlib import Path
 
@@ -51,7 +52,10 @@ def parse_radii(content: bytes, name: str) -> xr.DataArray:
     named = [i for i in others if i < len(header) and _RADIUS.search(header[i])]
     if not named and len(others) != 1:
         raise CaliopError(f"{name}: needs one column beside the time, or one headed 'radius'")
-    radius = pd.to_numeric(table[(named or others)[0]].str.replace(",", "."), errors="coerce")
+    cells = table[(named or others)[0]]
+    radius = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
+    if (unread := radius.isna() & cells.str.contains(r"^[^#]*\d")).any():  # "#DIV/0!" is a fill.
+        raise CaliopError(f"{name}: {cells[unread].iloc[0]!r:.60} is not a radius in µm")
     if not (valid := radius.between(*RADII) & time.notna()).any():
         raise CaliopError(f"{name}: has no radius from {RADII[0]:g} to {RADII[1]:g} µm")
     times = time[valid].to_numpy("datetime64[ns]")
@@ -62,6 +66,7 @@ def parse_radii(content: bytes, name: str) -> xr.DataArray:
 def _rows(content: bytes, name: str) -> list[list[str]]:
     is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+    text = unicodedata.normalize("NFKC", text)
     lines = [line for line in text.splitlines() if line.strip() and line.lstrip()[0] != "#"]
     sample = next((line for line in lines if _DATE.search(line)), "")
     delimiter = next((mark for mark in "\t;," if mark in sample), " ")

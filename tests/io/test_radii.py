@@ -19,6 +19,7 @@ from caliop.io.radii import parse_radii
         "time, µm\n2008-08-11T02:45:00+02:00, 9.5\n2008-08-11T00:46:00.000Z, 12\n".encode("cp1252"),
         b'# MODIS\n\n,date,clock,lat,"r_eff"\n0,2008-08-11,00:45:00,5,"9,5"\n'
         b"1,2008-08-11,00:45:30,5,-9999\n2,2008-08-11,00:45:40,5,\n3,2008-08-11,00:46:00,5,12\n",
+        "2008-08-11 00:45,９.５\n2008-08-11 00:45:30,#DIV/0!\n2008-08-11 00:46,12".encode(),
         b"date time radius\n2008-08-11 00:45:00  9.5\n2008-08-11 00:46:00 12\n",
     ],
 )
@@ -34,6 +35,7 @@ def test_tables_as_people_save_them(content):
         (b"", "no column of times"),
         (b"time,radius\n8/11/2008 00:45,9\n", "no column of times"),
         (b"2008-08-11,9\n2008-13-45,9\n", "'2008-13-45' is not a time"),
+        (b"2008-08-11,9\n2008-08-12,about 9\n", "'about 9' is not a radius"),
         (b"2008-08-11,9,10\n", "one column beside"),
         (b"time,radius\n2008-08-11,9e-6\n", "no radius from 1 to 60"),
     ],
