@@ -218,7 +218,7 @@ class State(param.Parameterized):
     def profiles(self) -> xr.Dataset:
         if not self.granule:
             raise CaliopError(
-                "This page needs a Level 1B granule. Add one with: caliop ingest PATH"
+                "This page needs Level 1B. Add some on the Data page, or with caliop ingest."
             )
         return self.workspace.profiles(self.granule)
 
@@ -235,7 +235,7 @@ class State(param.Parameterized):
     def statistics(self) -> Statistics:
         if not self.version:
             raise CaliopError(
-                "This page needs Level 1B granules. Add some with: caliop ingest PATH"
+                "This page needs Level 1B. Add some on the Data page, or with caliop ingest."
             )
         return self.workspace.statistics
 

@@ -13,6 +13,7 @@ from caliop_app.state import State
 
 Views = dict[str, tuple[tuple, ChartView | TableView]]
 """For each panel its kind and its view."""
+Ranges = dict[str, models.Range1d]
 
 
 class Canvas:
@@ -23,25 +24,29 @@ class Canvas:
         self.on_box: Callable[[str, Limits, Limits], object] = lambda *_: None
         self._state, self._on_click = state, on_click
         self._views: Views = {}
-        self._ranges: dict[str, models.Range1d] = {}
+        self._ranges: Ranges = {}
         self._shown: dict[str, Limits] = {}
 
     def prepare(self, figure: Figure) -> Views:
         """The views that can be kept, and new ones for the rest. Safe in another thread."""
-        views, present, theme = {}, self._views, self._state.theme
-        for name, panel in figure.panels.items():
-            wanted = (theme, *kind(panel))
-            is_kept = name in present and present[name][0] == wanted
-            views[name] = present[name] if is_kept else (wanted, self._view(name, panel, theme))
-        return views
+        present, theme = self._views, self._state.theme
+        wanted = {name: (theme, *kind(panel)) for name, panel in figure.panels.items()}
+        kept = {name: view for name, view in present.items() if view[0] == wanted.get(name)}
+        # A range that has left the page is not used again: the browser would keep its old bounds.
+        ranges = _linked_ranges(figure, kept)
+        return {
+            name: kept.get(name) or (wanted[name], self._view(name, panel, theme, ranges))
+            for name, panel in figure.panels.items()
+        }
 
     def show(self, figure: Figure, views: Views) -> None:
-        self._views = views
+        before, self._views, self._ranges = self._ranges, views, _linked_ranges(figure, views)
         for name, panel in figure.panels.items():
             views[name][1].show(panel)  # type: ignore[arg-type]
         charts = [panel for panel in figure.panels.values() if isinstance(panel, Chart)]
         linked = {a.link: a for chart in reversed(charts) for a in (chart.x, chart.y) if a.link}
-        self._shown = {link: limits for link, limits in self._shown.items() if link in linked}
+        same = {link for link, limits in self._ranges.items() if limits is before.get(link)}
+        self._shown = {link: limits for link, limits in self._shown.items() if link in same}
         for axis in linked.values():
             self._zoom(axis)
         self.model.update(
@@ -61,10 +66,10 @@ class Canvas:
     def clear(self) -> None:
         self._views, self._shown, self.model.children = {}, {}, []
 
-    def _view(self, name: str, panel: Panel, theme: str) -> ChartView | TableView:
+    def _view(self, name: str, panel: Panel, theme: str, ranges: Ranges) -> ChartView | TableView:
         if not isinstance(panel, Chart):
             return TableView(THEMES[theme])
-        view = ChartView(panel, THEMES[theme], self._range)
+        view = ChartView(panel, THEMES[theme], partial(_range, ranges))
         view.show(panel)
         view.model.name = name
         view.model.on_event(events.Tap, lambda tap: self._on_click(name, tap.x, tap.y))
@@ -75,11 +80,6 @@ class Canvas:
     def _boxed(self, name: str, event: events.SelectionGeometry) -> None:
         if event.final and (box := event.geometry):
             self.on_box(name, (box["x0"], box["x1"]), (box["y0"], box["y1"]))
-
-    def _range(self, axis: Axis) -> models.Range1d:
-        if not axis.link:
-            return models.Range1d()
-        return self._ranges.setdefault(axis.link, models.Range1d())
 
     def _zoom(self, axis: Axis) -> None:
         assert axis.link
@@ -105,6 +105,18 @@ class Canvas:
             else:
                 zoom[link] = self._shown[link] = _rounded(start, end)
         self._state.zoom = zoom
+
+
+def _range(ranges: Ranges, axis: Axis) -> models.Range1d:
+    return ranges.setdefault(axis.link, models.Range1d()) if axis.link else models.Range1d()
+
+
+def _linked_ranges(figure: Figure, views: Views) -> Ranges:
+    ranges = {}
+    for name, (_, view) in views.items():
+        if isinstance(chart := figure.panels[name], Chart):
+            ranges |= {chart.x.link: view.model.x_range, chart.y.link: view.model.y_range}
+    return {link: limits for link, limits in ranges.items() if link}
 
 
 def _tracks(weights: Sequence[float]) -> list[str]:

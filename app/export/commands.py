@@ -113,7 +113,7 @@ def _keys_and_paths(
     if not (product or options.what in links):
         keys["page"] = options.what
     if keys["page"] not in PAGES:
-        raise CaliopError(f"there is no page {keys['page']!r:.80}, only {', '.join(PAGES)}")
+        raise CaliopError(f"there is no page {keys['page'][-80:]!r}, only {', '.join(PAGES)}")
     if product:
         keys["page"] = "curtain"
     return keys, [path for path in options.paths if path not in links]
@@ -164,7 +164,10 @@ def _state(
     state.layer_settings = layers or state.layer_settings
     for key, value in settings:
         if from_query(urlencode({key: value}), state):
-            raise CaliopError(f"--set {key[:40]}={value[:80]}: no such key, or not a value of it")
+            raise CaliopError(
+                f"--set {key[:40]}={value[:80]}: no such key, or not a value of it; "
+                "keys are as in a link, such as k.532.night=12 or first=2008-01"
+            )
     state.page = keys["page"]
     return state, problems
 

@@ -206,6 +206,8 @@ def _scene(state: State) -> Figure:
     notes = _notes(found) + ["This granule stands in for the others until they are read."] * len(
         jobs
     )
+    if not state.level2 and state.granule not in ("", name, *state.workspace.paired(name).index):
+        notes.append("The chosen granule lacks these layers: this is the nearest that has them.")
     track, stretch, marks, title = _curtain(state, name, found, notes)
     targets = found.isel(profile=found.reason.values == 0)
     tops = Points(stretch.window.seconds(targets.time), targets.top.values, low_cloud.TOPS, size=4)

@@ -60,7 +60,7 @@ class CalibrationPage(Page):
             raise CaliopError(
                 "This page needs profiles of clear air from granules that carry their molecular "
                 "density, and these months have none. Subsets without Molecular_Number_Density "
-                "give no α record: add whole granules with: caliop ingest PATH"
+                "give no α record: add whole granules on the Data page, or with caliop ingest."
             )
         periods = PERIODS if state.period == "both" else [state.period]
         figure = calibration_figure(record, find_steps(record), periods, state.zoom)

@@ -63,7 +63,7 @@ class LayersPage(Page):
         if not name:
             raise CaliopError(
                 "This page needs Level 2, or Level 1B to compute layers from. "
-                "Add some with: caliop ingest PATH"
+                "Add some on the Data page, or with caliop ingest."
             )
         product, level1 = state.workspace.product(name), level2_scenes.level1(state, name)
         notes = _caveats(state, product, level1)
@@ -131,7 +131,8 @@ def _caveats(state: State, product: xr.Dataset, level1: str) -> list[str]:
     notes = []
     if state.granule and not state.level2 and level1 != state.granule:
         notes.append(
-            "The chosen Level 1B granule has no Level 2: this is the nearest that is held."
+            "The chosen Level 1B granule has no Level 2: this is the nearest that is held. "
+            "Choose Computed to find its layers here."
         )
     if not level1:
         notes.append("Ingest the Level 1B of these shots to see their backscatter.")

@@ -149,7 +149,7 @@ def _flight(state: State) -> str:
     if flights.empty:
         raise CaliopError(
             "This page needs the ATB file of a CPL flight, and the granules of its overpass. "
-            "Add them with: caliop ingest PATH"
+            "Add them on the Data page, or with caliop ingest."
         )
     return state.flight if state.flight in flights.index else flights.simulated.idxmin()
 

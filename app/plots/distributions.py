@@ -49,7 +49,7 @@ def _period(pdf: xr.Dataset, x: Axis, y: Axis, double: bool) -> Chart:
         for magnitude, above, below in zip(pdf.magnitude.values, *pdf.samples.values, strict=True)
     ]
     marks: list[Mark] = [
-        Rules("x", lines * sigma, texts=[f"{k}σ" for k in lines], dash="dotted"),
+        Rules("x", lines * sigma, texts=[f"{k}σ of the fit" for k in lines], dash="dotted"),
         Line(*negative, "missing", "Negative side, folded", width=4),
         Line(*positive, period, "Positive side", width=2),
         Points(*positive, period, "Positive side", notes=notes),
@@ -76,7 +76,7 @@ def _both(pdf: xr.Dataset, x: Axis, y: Axis) -> Chart:
     for period in reversed(PERIODS):
         curve, label = _curve(positive.sel(period=period)), period.capitalize()
         marks += [Line(*curve, period, label, width=2), Points(*curve, period, label)]
-    return Chart(x, y, marks, "Day over night, positive side")
+    return Chart(x, y, marks, "Day and night, positive side")
 
 
 def _daytime_noise(pdf: xr.Dataset) -> Rules:

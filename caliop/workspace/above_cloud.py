@@ -48,7 +48,7 @@ class AboveCloud:
         if not sources:
             raise CaliopError(
                 "This study needs Level 1B or a product of cloud layers. "
-                "Add some with: caliop ingest PATH"
+                "Add some on the Data page, or with caliop ingest."
             )
         if source and source not in sources:
             raise CaliopError(f"there are no layers {source!r:.60}, only {', '.join(sources)}")

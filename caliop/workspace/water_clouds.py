@@ -73,7 +73,8 @@ class WaterClouds:
             raise CaliopError(
                 f"{granule}: has no single shots; choose another granule"
                 if granule
-                else "This study needs Level 1B of these months. Add some with: caliop ingest PATH"
+                else "This study needs Level 1B of these months. "
+                "Add some on the Data page, or with caliop ingest."
             )
         plan = partial(self._plan, official=official)
         tops = self._kept.table(granules.index, str(official), plan, wait, progress)

@@ -28,12 +28,17 @@ def mask_share(tab, seconds, km):
     return tab.page.evaluate(script, [seconds, km])
 
 
+def go_to(tab, page):
+    """By the menu. A page that has to compute first shows only its progress for a while."""
+    tab.page.get_by_role("link", name=page.title, exact=True).click()
+    tab.until(lambda: tab.query()["page"] == page.key)
+    tab.settle().until(lambda: page.has_body or tab.panels() or tab.problem())
+
+
 def test_every_page_is_filled_by_the_demo_and_marked_simulated(visit, demo_server):
     tab = visit(demo_server)
     for page in PAGES.values():
-        tab.page.get_by_role("link", name=page.title, exact=True).click()
-        tab.until(lambda key=page.key: tab.query()["page"] == key)
-        tab.settle()
+        go_to(tab, page)
         assert tab.problem() == "", page.key
         assert tab.page.locator("header + p").first.inner_text() == page.sentence
         assert tab.panels() or page.has_body, page.key
@@ -43,9 +48,7 @@ def test_every_page_is_filled_by_the_demo_and_marked_simulated(visit, demo_serve
 def test_every_page_shows_the_real_sample_or_says_what_it_needs(visit, sample_server):
     tab = visit(sample_server)
     for page in PAGES.values():
-        tab.page.get_by_role("link", name=page.title, exact=True).click()
-        tab.until(lambda key=page.key: tab.query()["page"] == key)
-        tab.settle()
+        go_to(tab, page)
         assert bool(tab.panels() or page.has_body) != bool(tab.problem()), page.key
         assert not tab.page.locator("mark").is_visible(), page.key
 
@@ -130,3 +133,12 @@ def test_one_visitor_does_not_move_another(visit, demo_server):
     one.until(lambda: filled(one) != share)
     assert other.settle().query()["thresholds"] == "wu2011"
     assert filled(other) == share
+
+
+def test_another_page_shows_a_longer_granule_whole(visit, demo_server):
+    tab = visit(demo_server, period="day")
+    short = tab.limits("curtain")
+    go_to(tab, PAGES["thresholds"])
+    whole = visit(demo_server, **tab.settle().query()).limits("curtain")
+    assert whole[1] > 5 * short[1]
+    assert tab.limits("curtain") == pytest.approx(whole)
