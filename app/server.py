@@ -76,7 +76,8 @@ def serve(
             return pn.pane.HTML(_APOLOGY, styles={"font-size": "16px"}, margin=40)
 
     logging.basicConfig(format="%(levelname)s: %(message)s")
-    logging.getLogger("asyncio").addFilter(_is_not_a_closed_tab)
+    for name in ("asyncio", "bokeh.server.views.ws"):
+        logging.getLogger(name).addFilter(_is_not_a_closed_tab)
     access.check_address(address)
     port = check_port(address, port)
     host = "localhost" if address in _EVERYWHERE else f"[{address}]" if ":" in address else address
@@ -110,4 +111,6 @@ def serve(
 
 
 def _is_not_a_closed_tab(record: logging.LogRecord) -> bool:
+    if "connection was closed" in record.getMessage():
+        return False
     return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))

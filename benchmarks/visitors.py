@@ -1,8 +1,8 @@
 """Ten visitors tuning at once against one, and the server's memory over 200 tabs.
 
-python benchmarks/visitors.py WORKSPACE [--page thresholds] [--pause 1] [--tabs 200]
+python benchmarks/visitors.py WORKSPACE [--page thresholds] [--tabs 200]
 
-Each visitor moves k, waits for the new figure, and looks at it for `--pause` seconds, give or take
+Each visitor moves k, waits for the new figure, and looks at it for half a second to a second and a
 half. The time is the server's answer, without a browser's painting. Memory is read on Linux only.
 """
 
@@ -24,22 +24,20 @@ BATCH = 25  # tabs
 FORGOTTEN_AFTER = 35  # seconds, by which the server has discarded a closed tab's session
 
 
-async def tune(visitor, seed, pause):
+async def tune(visitor, seed):
     rng, times = random.Random(seed), []
     for k in (KS[(seed + move) % len(KS)] for move in range(MOVES)):
-        await asyncio.sleep(pause * rng.uniform(0.5, 1.5))
+        await asyncio.sleep(rng.uniform(0.5, 1.5))
         times.append(await visitor.move(k))
     return times
 
 
-async def percentile_95(url, page, pause, count):
+async def percentile_95(url, page, count):
     visitors = [Visitor(url) for _ in range(count)]
     for visitor in visitors:
         await visitor.open(f"page={page}")
         await visitor.move(2)
-    times = await asyncio.gather(
-        *(tune(visitor, seed, pause) for seed, visitor in enumerate(visitors))
-    )
+    times = await asyncio.gather(*(tune(visitor, seed) for seed, visitor in enumerate(visitors)))
     for visitor in visitors:
         visitor.close()
     return 1000 * np.percentile(times, 95)
@@ -60,13 +58,10 @@ async def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("workspace")
     parser.add_argument("--page", default="thresholds")
-    parser.add_argument("--pause", type=float, default=1)
     parser.add_argument("--tabs", type=int, default=200)
     options = parser.parse_args()
     with Server("--workspace", options.workspace) as server:
-        one, ten = [
-            await percentile_95(server.url, options.page, options.pause, count) for count in (1, 10)
-        ]
+        one, ten = [await percentile_95(server.url, options.page, count) for count in (1, 10)]
     print(f"95th percentile: one visitor {one:.0f} ms, ten {ten:.0f} ms, ratio {ten / one:.1f}")
     if options.tabs:
         with Server("--workspace", options.workspace) as server:

@@ -117,7 +117,7 @@ class ThresholdsPage(Page):
     def _rule_grid(self) -> Viewable:
         state, grid = self.state, RuleGrid(**controls.WIDE)
 
-        def cell(channel: str, period: str) -> dict[str, Any]:
+        def cell(channel: str, period: str, tuned: str) -> dict[str, Any]:
             rule = state.thresholds.rule(channel, period)
             bound = f"{rule.bound_kind} {scientific(rule.bound, 3)}"
             return {
@@ -127,11 +127,14 @@ class ThresholdsPage(Page):
                 "short": _SHORT[channel],
                 "k": f"{rule.k:g}σ",
                 "bound": "no bound" if bound == "floor 0" else bound,
-                "chosen": (channel, period) == (state.channel, tuned_period(state)),
+                "chosen": (channel, period) == (state.channel, tuned),
             }
 
         def show(*_: object) -> None:
-            grid.rules = [cell(channel, period) for channel in CHANNELS for period in PERIODS]
+            tuned = tuned_period(state)
+            grid.rules = [
+                cell(channel, period, tuned) for channel in CHANNELS for period in PERIODS
+            ]
             grid.colours = {period: THEMES[state.theme][period] for period in PERIODS}
 
         def choose(event: param.parameterized.Event) -> None:

@@ -78,7 +78,7 @@ class Tuning(Assembly):
     def _shown(self) -> State:
         """On the chosen granule, or the nearest on which the chosen rule acts."""
         shown = self.state.snapshot()
-        if shown.granule and shown.scene_period() != self._period:
+        if shown.granule and shown.period != "both" and shown.scene_period() != self._period:
             shown.show_nearest(shown.workspace.granules().start[shown.granule])
         return shown
 
