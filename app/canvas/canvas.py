@@ -112,7 +112,7 @@ def _range(ranges: Ranges, axis: Axis) -> models.Range1d:
 
 
 def _linked_ranges(figure: Figure, views: Views) -> Ranges:
-    ranges = {}
+    ranges: dict[str | None, models.Range1d] = {}
     for name, (_, view) in views.items():
         if isinstance(chart := figure.panels[name], Chart):
             ranges |= {chart.x.link: view.model.x_range, chart.y.link: view.model.y_range}
