@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import xarray as xr
+from scipy.sparse import csr_array
 
 from caliop.instrument import (
     BACKSCATTER_UNITS,
@@ -31,12 +32,14 @@ def molecular_backscatter(atmosphere: xr.Dataset, altitude: np.ndarray) -> xr.Da
     # Integrate on the met levels and the wanted ones together, so that sparse ones are exact too.
     path, where = np.unique(-np.concatenate([met, altitude]), return_inverse=True)
     wanted = where[met.size :]
-    interpolate = np.array([np.interp(path, -met, node) for node in np.eye(met.size)])
-    integrate = _trapezoid_weights(path * 1e3)[:, wanted]
-    air = np.exp((log_air @ interpolate).astype(np.float32))
-    air_column = air @ integrate.astype(np.float32)
-    ozone_column = ozone.astype(np.float32) @ (interpolate @ integrate).astype(np.float32)
-    air = air.take(wanted, axis=1)
+    # No dense products: BLAS rounds by its number of threads, and a worker would differ from here.
+    interpolate = csr_array(np.array([np.interp(path, -met, node) for node in np.eye(met.size)]).T)
+    air = np.exp((interpolate @ log_air.T).astype(np.float32))
+    ozone = (interpolate @ ozone.T).astype(np.float32)
+    air, air_column, ozone_column = (
+        np.ascontiguousarray(values[wanted].T)
+        for values in (air, _running_integral(air, path), _running_integral(ozone, path))
+    )
 
     channels = atmosphere.channel.values
     result = np.empty((channels.size, *air.shape), np.float32)
@@ -76,9 +79,9 @@ def _continued_down(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return filled
 
 
-def _trapezoid_weights(path: np.ndarray) -> np.ndarray:
-    """The matrix that turns values along a path into their running integral."""
-    weights = np.zeros((path.size, path.size))
-    steps = np.arange(path.size - 1)
-    weights[steps, steps + 1] = weights[steps + 1, steps + 1] = np.diff(path) / 2
-    return np.cumsum(weights, axis=1)
+def _running_integral(density: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """The column in m⁻² of a density on (level, profile), by trapezoids along a path in km."""
+    column = np.zeros_like(density)
+    for level, metres in enumerate(1e3 * np.diff(path).astype(density.dtype)):
+        column[level + 1] = column[level] + (density[level] + density[level + 1]) * (metres / 2)
+    return column

@@ -78,3 +78,9 @@ def test_nominal_bins_abut(tilt, centre):
 def test_the_nominal_grid_is_that_of_real_files():
     real = [39.79567, 29.975952, 20.156235, 8.19594, -0.4561885, -0.92023]
     np.testing.assert_allclose(grid.bin_altitudes()[[0, 33, 88, 288, 577, 579]], real, atol=2e-4)
+
+
+def test_a_profile_has_the_same_bits_alone_as_among_others():
+    air = xr.concat([isothermal(height) for height in np.linspace(7, 8, 50)], "profile")
+    alone = [molecular_backscatter(air.isel(profile=[i]), LEVELS) for i in range(50)]
+    xr.testing.assert_equal(xr.concat(alone, "profile"), molecular_backscatter(air, LEVELS))
