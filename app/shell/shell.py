@@ -30,6 +30,11 @@ _OWN_STYLE = Theme(
     json={"attrs": {kind: {} for kind in ("Axis", "ColorBar", "Grid", "Legend", "Plot", "Title")}}
 )
 
+# A small Select places its label as a full-size one does, on its lower border while it is empty.
+_EMPTY_MENU_LABEL = {
+    "&[data-shrink=false]:has(+ * > .MuiSelect-select)": {"transform": "translate(14px, 6px)"}
+}
+
 
 class Shell:
     def __init__(self, state: State, query: str, document: Document) -> None:
@@ -159,6 +164,7 @@ def _frame(navigation: Navigation, sidebar: pn.Column, main: list, state: State)
                 "text": {"primary": colours["ink"], "secondary": colours["muted"]},
             },
             "typography": {"fontSize": 12.5},
+            "components": {"MuiInputLabel": {"styleOverrides": {"root": _EMPTY_MENU_LABEL}}},
         }
 
     page = pmui.Page(
