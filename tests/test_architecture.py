@@ -12,7 +12,7 @@ import caliop
 
 ROOT = Path(__file__).parents[1]
 LIBRARY = [
-    "errors html_table instrument",
+    "errors html_table instrument kernels",
     "geography profiles",
     "io noise",
     "detection layers",

@@ -2,10 +2,9 @@
 
 import numpy as np
 import xarray as xr
-from numba import njit
 
-from caliop.errors import CaliopError
-from caliop.noise.estimate import DIMS, has_noise, noise_of, per_profile
+from caliop.kernels import kernel, part_of_kernel
+from caliop.noise.estimate import DIMS, channels_of, noise_of, per_profile, surface_of
 
 NEEDED_ALTITUDES = -0.1, 19.0
 """In km: the levels must hold the sea's echo and the highest clouds."""
@@ -41,31 +40,29 @@ def attenuated(p: xr.Dataset, noise: xr.Dataset | None = None) -> xr.DataArray:
 
 def levels_reached(p: xr.Dataset, noise: xr.Dataset | None = None) -> np.ndarray:
     """For each profile, how many levels from the top are not `attenuated`."""
-    noise, channels = noise_of(p, noise), p.channel.values.tolist()
-    if not has_noise(noise):
-        raise CaliopError("noise= lacks the altitude model: pass all that estimate_noise gives")
-    background = per_profile(p, noise.background_variance)[..., 0]
-    photon_factor = per_profile(p, noise.photon_factor)[..., 0]
+    noise, channels, surface = noise_of(p, noise), channels_of(p), surface_of(p)
+    background = per_profile(p, noise, "background_variance")[..., 0]
+    photon_factor = per_profile(p, noise, "photon_factor")[..., 0]
     signal, molecular = (
         p.variables[name].transpose(*DIMS).values for name in ("backscatter", "molecular")
     )
-    surface = np.zeros(p.sizes["profile"])
-    if "surface_elevation" in p.variables:
-        surface += np.nan_to_num(p.surface_elevation.values)
     altitude, thickness = p.altitude.values.astype(float), p.thickness.values.astype(float)
     reached, waiting = np.full(surface.size, altitude.size), np.ones(surface.size, bool)
+    decays = np.exp(-thickness / np.array(TAIL_DEPTHS)[:, None])
+    room = np.empty(altitude.size), np.empty(altitude.size)
     for row in (channels.index(name) for name in _OPAQUE_INTEGRAL if name in channels):
         judged = waiting & np.isfinite(background[row] + photon_factor[row])
         if judged.any():
             own, air = (np.ascontiguousarray(x[row], np.float32) for x in (signal, molecular))
             variances = background[row].astype(float), photon_factor[row].astype(float)
             heights, least = (altitude, thickness, surface), _OPAQUE_INTEGRAL[channels[row]]
-            _judge(reached, np.flatnonzero(judged), own, air, *variances, *heights, least)
+            rows = np.flatnonzero(judged)
+            _judge(reached, rows, own, air, *variances, *heights, least, decays, *room)
         waiting &= ~judged
     return reached
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _judge(
     reached: np.ndarray,
     profiles: np.ndarray,
@@ -77,11 +74,10 @@ def _judge(
     thickness: np.ndarray,
     surface: np.ndarray,
     least_integral: float,
+    decays: np.ndarray,
+    tail: np.ndarray,
+    unlit: np.ndarray,
 ) -> None:
-    near_decay = np.exp(-thickness / TAIL_DEPTHS[0])
-    far_decay = np.exp(-thickness / TAIL_DEPTHS[1])
-    least_echo = _LEAST_ECHO / thickness
-    tail, unlit = np.empty(altitude.size), np.empty(altitude.size)
     for i in profiles:
         own, air, a, b = signal[i], molecular[i], background[i], photon_factor[i]
         near = far = integral = 0.0
@@ -90,10 +86,10 @@ def _judge(
             excess = (own[z] - air[z]) * thickness[z]
             is_layer = excess * abs(excess) > _SIGMAS**2 * (a + b * air[z]) * thickness[z]
             excess = excess if is_layer else 0.0
-            near, far = (near + excess) * near_decay[z], (far + excess) * far_decay[z]
+            near, far = (near + excess) * decays[0, z], (far + excess) * decays[1, z]
             integral += excess
             is_ground = altitude[z] < surface[i] + _GROUND - thickness[z]
-            unlit[z] = _DARK * air[z] + tail[z] + (least_echo[z] if is_ground else 0.0)
+            unlit[z] = _DARK * air[z] + tail[z] + (_LEAST_ECHO / thickness[z] if is_ground else 0.0)
         base = _lowest_return(own, unlit, a, b, thickness)
         if base < 0 or altitude[base] < surface[i] + _GROUND:
             continue
@@ -115,7 +111,7 @@ def _judge(
             reached[i] = base + 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@part_of_kernel
 def _lowest_return(
     signal: np.ndarray,
     unlit: np.ndarray,

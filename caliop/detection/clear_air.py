@@ -48,7 +48,7 @@ def clear_air(p: xr.Dataset, noise: xr.Dataset) -> xr.Dataset:
     air = air[[name for name in (*_SIGNALS, *_NOISE) if name in air]]
     excess, sigma = excess_backscatter(air), local_sigma(air, air, "altitude").values
     thickness = air.thickness.values.astype(np.float32)
-    photon = per_profile(air, air.photon_factor) / thickness
+    photon = per_profile(air, air, "photon_factor") / thickness
     lit = in_atmosphere(air) & (np.arange(thickness.size) < levels_reached(air)[:, None])
     measured = np.isfinite(excess + sigma) & ~spikes_of(air, air)
     bright = measured & (excess > _BEYOND_NOISE * (sigma + photon))

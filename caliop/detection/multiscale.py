@@ -86,7 +86,7 @@ def _terms(p: xr.Dataset, noise: xr.Dataset, excess: np.ndarray) -> np.ndarray:
     channels, altitude = p.channel.values.tolist(), p.altitude.values.astype(float)
     molecular = p.molecular.transpose(*DIMS).values.astype(np.float32, copy=False)
     thickness = p.thickness.values.astype(np.float32)
-    photon = per_profile(p, noise.photon_factor) / thickness
+    photon = per_profile(p, noise, "photon_factor") / thickness
     variance = _background_variance(p, noise, molecular) / thickness + photon * molecular
     sigma = np.sqrt(variance)
     bright = excess > _BRIGHT * sigma + (_BRIGHT - 1) * photon
@@ -121,12 +121,12 @@ def _stretches(p: xr.Dataset, longest_step: float) -> list[slice]:
 
 def _background_variance(p: xr.Dataset, noise: xr.Dataset, molecular: np.ndarray) -> np.ndarray:
     """The noise model's a, raised where it lags behind the measured σ, as in twilight."""
-    a, high = per_profile(p, noise.background_variance), p.altitude.values > ABOVE
+    a, high = per_profile(p, noise, "background_variance"), p.altitude.values > ABOVE
     if not high.any() or not a.size:
         return a
-    photons = per_profile(p, noise.photon_factor) * np.nan_to_num(molecular[..., high])
+    photons = per_profile(p, noise, "photon_factor") * np.nan_to_num(molecular[..., high])
     modelled = a + photons.mean(axis=-1, keepdims=True)
-    measured = np.nan_to_num(REFERENCE_THICKNESS * per_profile(p, noise.sigma) ** 2)
+    measured = np.nan_to_num(REFERENCE_THICKNESS * per_profile(p, noise, "sigma") ** 2)
     measured = np.maximum(ndimage.median_filter(measured, (1, 9, 1), mode="nearest"), measured / 2)
     return np.where(measured > 1.3 * modelled, a + measured - modelled, a)
 

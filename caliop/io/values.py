@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
-from numba import njit
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from caliop.io.container import StoredArray
 from caliop.io.units import UNCHANGED, Conversion
+from caliop.kernels import kernel
 
 FILL = -9999.0
 _FILL_ATTRIBUTES = ("_FillValue", "fillvalue", "missing_value")
@@ -63,7 +63,7 @@ def _convert(values: np.ndarray, conversion: Conversion, codes: Sequence[float])
             values[np.abs(values - code) < abs(code) * _ROUNDING] = np.nan
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _decode_in_place(words: np.ndarray, swap: bool, fills: tuple) -> None:
     """Swap the bytes and turn fill into NaN in one pass, where NumPy would need five."""
     for i in range(words.size):

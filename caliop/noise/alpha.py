@@ -2,19 +2,14 @@
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numba import njit
 
 from caliop.instrument import SURFACE_CLEARANCE
-from caliop.noise.estimate import (
-    DIMS,
-    excess_backscatter,
-    in_atmosphere,
-    local_sigma,
-    noise_of,
-)
+from caliop.kernels import kernel, part_of_kernel, summing_part_of_kernel
+from caliop.noise.estimate import DIMS, channels_of, in_atmosphere, level_sigma, noise_of
 
 MIN_LEVELS = 100
 FREE_CLEARANCE = 3.0  # km above the surface, where we let the free troposphere begin
@@ -29,6 +24,15 @@ class Rejection(IntEnum):
     NOT_CONVERGED = 3
     NO_NOISE_ESTIMATE = 4
     CHANNEL_NOT_FITTED = 5
+
+
+class _Clipping(NamedTuple):
+    sigmas: float
+    scatter_left: float
+    lone_sigmas: float
+    min_levels: int
+    max_iterations: int
+    tolerance: float
 
 
 def fit_alpha(
@@ -61,46 +65,40 @@ def fit_alpha(
     same profiles, from `free_clearance` km above the surface upward. What `alpha` has more is haze.
     Without `noise`, that stored in `p` is used, or else `estimate_noise(p)`.
     """
-    excess = excess_backscatter(p)
-    sigma = local_sigma(p, noise_of(p, noise), "altitude").values
-    molecular = p.molecular.transpose(*DIMS).values.astype(np.float32, copy=False)
-    atmosphere = in_atmosphere(p, clearance)
-    alpha = np.full(excess.shape[:2], np.nan, np.float32)
+    noise, channels = noise_of(p, noise), channels_of(p)
+    signal, molecular = (
+        p.variables[n].transpose(*DIMS).values for n in ("backscatter", "molecular")
+    )
+    atmosphere, aloft = (in_atmosphere(p, km) for km in (clearance, max(clearance, free_clearance)))
+    alpha, free_alpha = np.full((2, *signal.shape[:2]), np.nan, np.float32)
     rejection = np.full(alpha.shape, Rejection.CHANNEL_NOT_FITTED, np.int8)
-    kept = np.zeros(excess.shape, bool)
-    free_alpha, aloft = alpha.copy(), in_atmosphere(p, max(clearance, free_clearance))
+    kept, sigma = np.zeros(signal.shape, bool), level_sigma(p, noise, "altitude")
 
-    channels = p.channel.values.tolist()
     fitted = [channels.index(name) for name in ("532", "1064") if name in channels]
     if fitted:
-        screen = p.backscatter.transpose(*DIMS).values[fitted[0]]
-        cloudy = ((screen > max_backscatter) & atmosphere).any(axis=1)
-
-    def fit(i: int, rows: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, ...]:
-        weight = np.where(levels[rows], 1 / sigma[i, rows], np.nan)
-        model, measured = molecular[i, rows] * weight, excess[i, rows] * weight
-        screened_at = max_backscatter if i == fitted[0] else np.inf
-        return _fit_profiles(
-            model,
-            measured,
-            np.float32(screened_at) * weight - model,
-            float(clip_sigmas),
-            float(lone_sigmas),
-            max(min_levels, 2),
-            max_iterations,
-            float(tolerance),
-        )
-
+        cloudy = ((signal[fitted[0]] > max_backscatter) & atmosphere).any(axis=1)
+    # The standard deviation that is left of a unit Gaussian: 0.8796 when clipped at 2.
+    density = math.exp(-(clip_sigmas**2) / 2) / math.sqrt(2 * math.pi)
+    truncated = math.sqrt(1 - 2 * clip_sigmas * density / math.erf(clip_sigmas / math.sqrt(2)))
+    clipping = _Clipping(
+        float(clip_sigmas),
+        truncated,
+        float(lone_sigmas),
+        max(min_levels, 2),
+        max_iterations,
+        float(tolerance),
+    )
     for i in fitted:
         has_noise = np.isfinite(sigma[i]).any(axis=1)
         rejection[i] = np.select(
             [cloudy, ~has_noise], [Rejection.STRONG_FEATURE, Rejection.NO_NOISE_ESTIMATE]
         )
-        rows = np.flatnonzero(rejection[i] == Rejection.FITTED)
-        slope, rejection[i, rows], kept[i, rows] = fit(i, rows, atmosphere)
-        alpha[i, rows] = 1 + slope
-        rows = np.flatnonzero(rejection[i] == Rejection.FITTED)
-        free_alpha[i, rows] = 1 + fit(i, rows, aloft)[0]
+        curtains = [np.ascontiguousarray(x[i], np.float32) for x in (signal, molecular, sigma)]
+        ceiling = np.float32(max_backscatter if i == fitted[0] else np.inf)
+        room = np.empty((3, signal.shape[-1]), np.float32)
+        given = *curtains, ceiling, clipping, room
+        _fit_profiles(alpha[i], rejection[i], kept[i], atmosphere, *given)
+        _fit_profiles(free_alpha[i], rejection[i].copy(), np.empty_like(aloft), aloft, *given)
 
     flags = {
         "long_name": "why there is no α",
@@ -118,86 +116,100 @@ def fit_alpha(
     )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _fit_profiles(
-    xs: np.ndarray,
-    ys: np.ndarray,
-    ceilings: np.ndarray,
-    clip: float,
-    lone: float,
-    min_levels: int,
-    max_iterations: int,
-    tolerance: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Clipped slopes of y = slope·x, row by row, where y stayed under `ceilings`.
+    alpha: np.ndarray,
+    rejection: np.ndarray,
+    kept: np.ndarray,
+    levels: np.ndarray,
+    signal: np.ndarray,
+    molecular: np.ndarray,
+    sigma: np.ndarray,
+    ceiling: np.float32,
+    clipping: _Clipping,
+    room: np.ndarray,
+) -> None:
+    """Fill the first three arrays for the profiles that have not been rejected yet.
 
-    All three are in units of the noise of y.
+    α − 1 is the clipped slope of y = slope·x, where y stayed under `top`. All three are in units of
+    the noise.
     """
-    slopes = np.full(len(xs), np.nan)
-    rejection = np.zeros(len(xs), np.int8)
-    kept = np.zeros(xs.shape, np.bool_)
-    # The standard deviation that is left of a unit Gaussian: 0.8796 when clipped at 2.
-    density = math.exp(-(clip**2) / 2) / math.sqrt(2 * math.pi)
-    truncated = math.sqrt(1 - 2 * clip * density / math.erf(clip / math.sqrt(2)))
-
-    for i in range(len(xs)):
-        x, y, keep = xs[i], ys[i], kept[i]
-        np.isfinite(y, keep)  # Assigning to a slice takes Numba three seconds to compile.
+    x, y, top = room[0], room[1], room[2]
+    for i in range(alpha.size):
+        if rejection[i] != Rejection.FITTED.value:
+            continue
+        keep = kept[i]
+        for z in range(x.size):
+            weight = np.float32(1) / sigma[i, z]
+            weight = weight if levels[i, z] else np.float32(np.nan)
+            x[z], y[z] = molecular[i, z] * weight, (signal[i, z] - molecular[i, z]) * weight
+            top[z] = ceiling * weight - x[z]
+        for z in range(x.size):
+            keep[z] = np.isfinite(y[z])
         slope, scatter, error, count = _least_squares(x, y, keep)
         settled = False
-        for _ in range(max_iterations):
+        for _ in range(clipping.max_iterations):
             # Rounding must not pass for noise in a profile that has none.
-            limit = clip * max(scatter, 1e-3)
+            limit = clipping.sigmas * max(scatter, 1e-3)
             for z in range(x.size):
                 keep[z] = abs(y[z] - slope * x[z]) <= limit
             last_slope, last_scatter = slope, scatter
             slope, scatter, error, count = _least_squares(x, y, keep)
-            scatter /= truncated
-            settled = abs(slope - last_slope) <= tolerance * error
-            settled &= abs(scatter - last_scatter) <= tolerance * scatter / math.sqrt(2 * count)
+            scatter /= clipping.scatter_left
+            scatter_error = scatter / math.sqrt(2 * count)
+            settled = abs(slope - last_slope) <= clipping.tolerance * error
+            settled &= abs(scatter - last_scatter) <= clipping.tolerance * scatter_error
             if settled:
                 break
 
-        if count < min_levels:
+        if count < clipping.min_levels:
             rejection[i] = Rejection.TOO_FEW_LEVELS.value
         elif not settled:
             rejection[i] = Rejection.NOT_CONVERGED.value
         else:
-            _keep_lone_outliers((y - slope * x) / scatter, keep, clip, lone)
+            _keep_lone_outliers(x, y, keep, slope, scatter, clipping)
             slope = _least_squares(x, y, keep)[0]
-            slopes[i] = slope + _slope_lost_to_screen(x, ceilings[i], keep, slope, scatter)
+            alpha[i] = 1 + (slope + _slope_lost_to_screen(x, top, keep, slope, scatter))
             continue
-        keep[:] = False
-    return slopes, rejection, kept
+        for z in range(x.size):
+            keep[z] = False
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@summing_part_of_kernel
 def _least_squares(
     x: np.ndarray, y: np.ndarray, keep: np.ndarray
-) -> tuple[float, float, float, int]:
+) -> tuple[float, float, float, float]:
     """The slope through the origin, the scatter about it, its standard error, and the count."""
-    xx = xy = yy = 0.0
-    count = 0
+    xx = xy = yy = count = 0.0
     for z in range(x.size):
-        if keep[z]:
-            u, v = np.float64(x[z]), np.float64(y[z])
-            xx, xy, yy, count = xx + u * u, xy + u * v, yy + v * v, count + 1
+        pair = np.float64(x[z]), np.float64(y[z])
+        u, v = pair if keep[z] else (0.0, 0.0)
+        xx, xy, yy, count = xx + u * u, xy + u * v, yy + v * v, count + keep[z]
     scatter = np.sqrt(max(yy - xy * xy / xx, 0.0) / (count - 1))
     return xy / xx, scatter, scatter / np.sqrt(xx), count
 
 
-@njit(cache=True, nogil=True)
-def _keep_lone_outliers(residual: np.ndarray, keep: np.ndarray, clip: float, lone: float) -> None:
+@part_of_kernel
+def _keep_lone_outliers(
+    x: np.ndarray,
+    y: np.ndarray,
+    keep: np.ndarray,
+    slope: float,
+    scatter: float,
+    clipping: _Clipping,
+) -> None:
     """Keep outliers that are in no run: they are photon noise, and dropping them biases α low."""
-    for z in range(residual.size):
-        side = np.sign(residual[z])
-        above = z > 0 and side * residual[z - 1] > clip
-        below = z + 1 < residual.size and side * residual[z + 1] > clip
-        if abs(residual[z]) < lone and not (above or below):
-            keep[z] = True
+    limit = clipping.sigmas * scatter
+    for z in range(x.size):
+        if not keep[z]:
+            residual = y[z] - slope * x[z]
+            side = 1 if residual > 0 else -1
+            above = z > 0 and side * (y[z - 1] - slope * x[z - 1]) > limit
+            below = z + 1 < x.size and side * (y[z + 1] - slope * x[z + 1]) > limit
+            keep[z] = abs(residual) < clipping.lone_sigmas * scatter and not (above or below)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@part_of_kernel
 def _slope_lost_to_screen(
     x: np.ndarray, ceiling: np.ndarray, keep: np.ndarray, slope: float, scatter: float
 ) -> float:
@@ -208,9 +220,9 @@ def _slope_lost_to_screen(
     lost = xx = 0.0
     for z in range(x.size):
         if keep[z]:
-            xx += x[z] ** 2
+            xx += x[z] * x[z]
             room = ceiling[z] - slope * x[z]
             if 0 < room < 4 * scatter:
                 c = room / scatter / math.sqrt(2)
-                lost += x[z] * math.sqrt(2 / math.pi) * math.exp(-(c**2)) / math.erfc(-c)
+                lost += x[z] * math.sqrt(2 / math.pi) * math.exp(-c * c) / math.erfc(-c)
     return scatter * lost / xx

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numba import njit
 
 from caliop.errors import CaliopError
 from caliop.instrument import BACKSCATTER_UNITS, FRAME_SECONDS, SURFACE_CLEARANCE
+from caliop.kernels import kernel
 from caliop.noise import stratosphere
 
 DIMS = ("channel", "profile", "altitude")
@@ -63,7 +63,11 @@ def estimate_noise(
     excess, molecular = excess_backscatter(p), _values(p, "molecular")
     thickness = p.thickness.values.astype(float)
     high = p.altitude.values > above
-    high_excess, high_molecular = (np.compress(high, x, axis=-1) for x in (excess, molecular))
+    top = slice(np.count_nonzero(high))
+    high_excess, high_molecular = (
+        x[..., top].copy() if high[top].all() else np.compress(high, x, axis=-1)
+        for x in (excess, molecular)
+    )
     mu, variance, mean_molecular = _moments(
         high_excess, high_molecular, thickness[high], max(min_levels, 2)
     )
@@ -97,6 +101,8 @@ def estimate_noise(
     usable = in_atmosphere(p)
     for i in range(len(excess)):
         for period in (night, ~night):
+            if not period.any():
+                continue
             fitted, count, share = _fit_photon_factor(
                 np.flatnonzero(paired & period[1:] & period[:-1]),
                 excess[i],
@@ -159,19 +165,20 @@ def local_sigma(p: xr.Dataset, noise: xr.Dataset, model: str) -> xr.DataArray:
 
     "uniform" is `sigma` at all altitudes (Wu et al. 2011); "altitude" is √((a + b·molecular) / Δz).
     """
+    sigma = level_sigma(p, noise, model)
+    return on_levels(p, sigma, long_name="noise of a level", units=BACKSCATTER_UNITS)
+
+
+def level_sigma(p: xr.Dataset, noise: xr.Dataset, model: str) -> np.ndarray:
     molecular = _values(p, "molecular")
     if model == "uniform":
-        sigma = np.broadcast_to(per_profile(p, noise.sigma), molecular.shape)
-    elif model == "altitude":
-        if not has_noise(noise):
-            raise CaliopError("noise= lacks the altitude model: pass all that estimate_noise gives")
-        sigma = per_profile(p, noise.photon_factor) * molecular
-        sigma += per_profile(p, noise.background_variance)
-        sigma /= p.thickness.values.astype(np.float32)
-        np.sqrt(sigma, out=sigma)
-    else:
+        return np.broadcast_to(per_profile(p, noise, "sigma"), molecular.shape)
+    if model != "altitude":
         raise CaliopError(f"noise model must be 'uniform' or 'altitude', not {model!r}")
-    return on_levels(p, sigma, long_name="noise of a level", units=BACKSCATTER_UNITS)
+    sigma = per_profile(p, noise, "photon_factor") * molecular
+    sigma += per_profile(p, noise, "background_variance")
+    sigma /= p.variables["thickness"].values.astype(np.float32)
+    return np.sqrt(sigma, out=sigma)
 
 
 def noise_of(p: xr.Dataset, noise: xr.Dataset | None = None) -> xr.Dataset:
@@ -192,10 +199,15 @@ def excess_backscatter(p: xr.Dataset) -> np.ndarray:
 
 def in_atmosphere(p: xr.Dataset, clearance: float = SURFACE_CLEARANCE) -> np.ndarray:
     """On (profile, altitude): `clearance` km or more above the surface, or else above sea level."""
+    return p.variables["altitude"].values >= surface_of(p)[:, None] + clearance
+
+
+def surface_of(p: xr.Dataset) -> np.ndarray:
+    """The elevation under each profile in km, or sea level where it is not known."""
     surface = np.zeros(p.sizes["profile"])
     if "surface_elevation" in p.variables:
-        surface += np.nan_to_num(p.surface_elevation.values)
-    return p.altitude.values >= surface[:, None] + clearance
+        surface += np.nan_to_num(p.variables["surface_elevation"].values)
+    return surface
 
 
 def observed(
@@ -210,7 +222,7 @@ def observed_levels(
     p: xr.Dataset, excess: np.ndarray, noise: xr.Dataset, clearance: float
 ) -> np.ndarray:
     levels = np.isfinite(excess) & in_atmosphere(p, clearance)
-    levels[~np.isfinite(per_profile(p, noise.sigma)[..., 0])] = False
+    levels[~np.isfinite(per_profile(p, noise, "sigma")[..., 0])] = False
     return levels
 
 
@@ -218,21 +230,32 @@ def spikes_of(p: xr.Dataset, noise: xr.Dataset) -> np.ndarray:
     """On (channel, profile, altitude): the radiation spikes, if the noise says where they are."""
     if "spike_levels" not in noise:
         return np.zeros([p.sizes[dim] for dim in DIMS], bool)
-    packed = per_profile(p, noise.spike_levels, float)[..., 0]
-    return stratosphere.unpack_levels(packed, p.altitude.values)
+    packed = per_profile(p, noise, "spike_levels", float)[..., 0]
+    return stratosphere.unpack_levels(packed, p.variables["altitude"].values)
 
 
-def per_profile(p: xr.Dataset, values: xr.DataArray, dtype: type = np.float32) -> np.ndarray:
+def per_profile(
+    p: xr.Dataset, noise: xr.Dataset, name: str, dtype: type = np.float32
+) -> np.ndarray:
     """A noise variable for the channels of `p`, on (channel, profile, 1)."""
-    if missing := set(p.channel.values.tolist()) - set(values.channel.values.tolist()):
+    if name not in noise:
+        raise CaliopError("noise= lacks the altitude model: pass all that estimate_noise gives")
+    values = np.array(noise.variables[name].transpose(*DIMS[:2]).values[..., None], dtype)
+    if noise is p:
+        return values
+    wanted, held = channels_of(p), channels_of(noise)
+    if missing := set(wanted) - set(held):
         raise CaliopError(f"the noise was not estimated for channel {min(missing)}")
-    if values.sizes.get("profile") != p.sizes["profile"] or (
-        "time" in values.coords and not np.array_equal(values.time.values, p.time.values)
+    if values.shape[1] != p.sizes["profile"] or (
+        "time" in noise.coords
+        and not np.array_equal(noise.variables["time"].values, p.variables["time"].values)
     ):
         raise CaliopError("the noise was estimated for other profiles than these: leave out noise=")
-    if not np.array_equal(values.channel.values, p.channel.values):
-        values = values.sel(channel=p.channel.values)
-    return values.variable.transpose(*DIMS[:2]).values.astype(dtype)[..., None]
+    return values[[held.index(channel) for channel in wanted]]
+
+
+def channels_of(p: xr.Dataset) -> list[str]:
+    return list(p.variables["channel"].values.tolist())
 
 
 def on_levels(p: xr.Dataset, values: np.ndarray, **attrs: str) -> xr.DataArray:
@@ -273,6 +296,8 @@ def _along_track(
 
 def _rolling(values: np.ndarray, time: np.ndarray, seconds: float, statistic: str) -> np.ndarray:
     """A statistic of (channel, profile) over a centred window in time."""
+    if not time.size:
+        return values
     order = np.argsort(time, kind="stable")
     table = pd.DataFrame(values.T[order], index=pd.DatetimeIndex(time[order]))
     result = np.empty_like(values)
@@ -280,7 +305,7 @@ def _rolling(values: np.ndarray, time: np.ndarray, seconds: float, statistic: st
     return result
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _fit_photon_factor(
     pairs: np.ndarray,
     excess: np.ndarray,
@@ -309,12 +334,14 @@ def _fit_photon_factor(
                 continue
             rise = max(molecular[i, z] - mean_molecular[i], 0)
             expected = (smooth[i] + smooth[i + 1]) / 2 + nominal * rise
-            limit = max(feature_sigmas * np.sqrt(expected / thickness[z]), feature_floor)
-            if max(first, second) > limit or not (usable[i, z] and usable[i + 1, z]):
+            peak = np.float64(max(first, second))
+            stands_out = peak * peak * thickness[z] > feature_sigmas * feature_sigmas * expected
+            if ((peak > feature_floor) & stands_out) or not (usable[i, z] and usable[i + 1, z]):
                 break
-            weight = rise / expected**2
-            covariance += weight * (thickness[z] * (first - second) ** 2 / 2 - own)
+            step, inverse = first - second, 1 / expected
+            weight = rise * inverse * inverse
+            covariance += weight * (thickness[z] * (step * step) / 2 - own)
             spread += weight * rise
-            share += weight * rise * nominal * rise / expected
+            share += weight * rise * nominal * rise * inverse
             count += 1
     return covariance / spread, count, share / spread

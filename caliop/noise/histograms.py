@@ -2,12 +2,18 @@
 
 import numpy as np
 import xarray as xr
-from numba import njit
 
-from caliop.instrument import BACKSCATTER_UNITS, CHANNELS, PERIODS
+from caliop.instrument import BACKSCATTER_UNITS, CHANNELS, PERIODS, SURFACE_CLEARANCE
+from caliop.kernels import kernel
 from caliop.noise import cells, pdf
 from caliop.noise.cells import Totals
-from caliop.noise.estimate import local_sigma, observed
+from caliop.noise.estimate import (
+    channels_of,
+    excess_backscatter,
+    level_sigma,
+    observed_levels,
+    per_profile,
+)
 from caliop.profiles.grid import LEVELS
 
 _CELLS = (len(PERIODS), cells.ZONES, 2)
@@ -34,15 +40,17 @@ def add(totals: Totals, profiles: xr.Dataset) -> Totals:
     zone = cells.latitude_index(profiles, cells.ZONE_DEGREES)
     place = (cells.period_index(profiles), zone, cells.anomaly_index(profiles))
     cell = np.ravel_multi_index(place, _CELLS).astype(np.uint8)
-    seen = observed(profiles).values
-    excess = profiles.backscatter.values - profiles.molecular.values
-    excess[~seen] = np.nan
-    uniform = profiles.sigma.values
-    by_altitude = local_sigma(profiles, profiles, "altitude").values
-    for i, channel in enumerate(profiles.channel.values):
+    for i, channel in enumerate(channels_of(profiles)):  # One at a time stays in the cache.
+        p = profiles.isel(channel=slice(i, i + 1))
+        excess = excess_backscatter(p)
+        seen = observed_levels(p, excess, p, SURFACE_CLEARANCE)
+        excess[~seen] = np.nan
         counts, sums = totals["counts"][rows(channel)], totals["sigma"][rows(channel)]
-        pdf.count_values(counts.reshape(LEVELS, -1, *counts.shape[-2:]), excess[i], cell)
-        _sum_sigma(sums.reshape(LEVELS, -1, 3), seen[i], uniform[i], by_altitude[i], cell)
+        pdf.count_values(counts.reshape(LEVELS, -1, *counts.shape[-2:]), excess[0], cell)
+        by_cell = np.moveaxis(sums.reshape(LEVELS, -1, 3), 0, -1)
+        added, uniform = by_cell.copy(), per_profile(p, p, "sigma").ravel()
+        _sum_sigma(added, seen[0], uniform, level_sigma(p, p, "altitude")[0], cell)
+        by_cell[:] = added
     return totals
 
 
@@ -61,7 +69,7 @@ def day_and_night_pdf(totals: Totals, zones: slice, anomaly: bool) -> xr.Dataset
     return found.assign(pdf.day_night_difference(found))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _sum_sigma(
     sums: np.ndarray,
     seen: np.ndarray,
@@ -69,9 +77,11 @@ def _sum_sigma(
     by_altitude: np.ndarray,
     cell: np.ndarray,
 ) -> None:
-    for profile in range(seen.shape[0]):
-        for level in range(seen.shape[1]):
-            if seen[profile, level] and np.isfinite(uniform[profile] + by_altitude[profile, level]):
-                sums[level, cell[profile], 0] += 1
-                sums[level, cell[profile], 1] += uniform[profile]
-                sums[level, cell[profile], 2] += by_altitude[profile, level]
+    for i in range(cell.size):
+        own, of_profile = cell[i], uniform[i]
+        for z in range(LEVELS):
+            of_level = by_altitude[i, z]
+            counts = seen[i, z] & np.isfinite(of_profile + of_level)
+            sums[own, 0, z] += counts
+            sums[own, 1, z] += of_profile if counts else 0
+            sums[own, 2, z] += of_level if counts else 0

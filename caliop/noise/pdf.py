@@ -4,10 +4,10 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 import xarray as xr
-from numba import njit
 
 from caliop.errors import CaliopError
 from caliop.instrument import BACKSCATTER_UNITS
+from caliop.kernels import kernel
 from caliop.noise.cells import ratio
 from caliop.noise.gaussians import fit_gaussians
 
@@ -22,8 +22,9 @@ SLOTS = EDGES.size + 1
 _SHIFT = 20
 _SLOT_OF_PREFIX = np.searchsorted(
     EDGES, (np.arange(0x7F800000 >> _SHIFT, dtype=np.uint32) << _SHIFT).view(np.float32), "right"
-)
+).astype(np.uint8)
 _UPPER_EDGES = np.append(EDGES, np.inf)
+_PROFILES_AT_ONCE = 64  # They are counted level by level, which keeps to few rows of the table.
 _DENSITY_UNITS = "km sr"
 
 
@@ -126,12 +127,14 @@ def _histogram(values: np.ndarray) -> np.ndarray:
     return counts[0, 0]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _count(counts: np.ndarray, values: np.ndarray, bits: np.ndarray, cell: np.ndarray) -> None:
-    for profile in range(values.shape[0]):
+    for first in range(0, cell.size, _PROFILES_AT_ONCE):
+        stop = min(first + _PROFILES_AT_ONCE, cell.size)
         for level in range(values.shape[1]):
-            prefix = (bits[profile, level] & 0x7FFFFFFF) >> _SHIFT
-            if prefix < _SLOT_OF_PREFIX.size:
-                value, slot = values[profile, level], _SLOT_OF_PREFIX[prefix]
-                slot += abs(value) >= _UPPER_EDGES[slot]
-                counts[level, cell[profile], int(value < 0), slot] += 1
+            for i in range(np.uint64(first), np.uint64(stop)):  # Unsigned indices cannot wrap.
+                prefix = (bits[i, level] & 0x7FFFFFFF) >> _SHIFT
+                if prefix < _SLOT_OF_PREFIX.size:
+                    value, slot = values[i, level], _SLOT_OF_PREFIX[prefix]
+                    slot = np.uint8(slot + (abs(value) >= _UPPER_EDGES[slot]))
+                    counts[level, cell[i], np.uint8(value < 0), slot] += 1

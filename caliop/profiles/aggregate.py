@@ -2,10 +2,10 @@
 
 import numpy as np
 import xarray as xr
-from numba import njit
 
 from caliop.errors import CaliopError
 from caliop.instrument import BACKSCATTER_UNITS, SHOTS_PER_FRAME
+from caliop.kernels import kernel
 from caliop.profiles import grid
 from caliop.profiles.atmosphere import standard_atmosphere
 from caliop.profiles.cf import cf_variable
@@ -128,12 +128,14 @@ def _mean_backscatter(l1: xr.Dataset, starts: np.ndarray, bad: np.ndarray) -> np
     usable = _usable(bad[starts[:, None] + np.arange(SHOTS_PER_FRAME)])
     thickness = grid.bin_thickness(l1.altitude.values).astype(np.float32)
     means = np.empty((curtains.shape[0], starts.size, grid.LEVELS), np.float32)
+    room = np.empty(grid.BINS, np.float32), np.empty(grid.BINS, np.float32)
     for channel in range(curtains.shape[0]):
         for frames in (slice(i, i + step) for i in range(0, starts.size, step)):
             first = starts[frames]
             shots = curtains[channel, first[0] : first[-1] + SHOTS_PER_FRAME].values
             shots = np.ascontiguousarray(shots, np.float32)
-            _average(shots, first - first[0], usable[frames], thickness, means[channel, frames])
+            own = means[channel, frames]
+            _average(shots, first - first[0], usable[frames], thickness, own, *room)
     return means
 
 
@@ -146,19 +148,21 @@ def _usable(bad: np.ndarray) -> np.ndarray:
     return np.stack(zones, axis=-1)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _average(
     shots: np.ndarray,
     starts: np.ndarray,
     usable: np.ndarray,
     thickness: np.ndarray,
     means: np.ndarray,
+    total: np.ndarray,
+    count: np.ndarray,
 ) -> None:
     zero, one = np.float32(0), np.float32(1)
-    total, count = np.empty(grid.BINS, np.float32), np.empty(grid.BINS, np.float32)
-    for frame, start in enumerate(starts):
-        total[:] = zero
-        count[:] = zero
+    for frame in range(starts.size):
+        start = starts[frame]
+        for i in range(grid.BINS):
+            total[i] = count[i] = zero
         for shot in range(SHOTS_PER_FRAME):
             for zone in range(_ZONE_EDGES.size - 1):
                 if usable[frame, shot, zone]:
