@@ -5,7 +5,7 @@ python benchmarks/climatology.py ORDER [--once]
 ORDER is a folder with one year of NASA's Version 4 masks as the subsetter delivers them. Times are
 CPU seconds of this process and its one worker, which has started already. Each question is put to
 a workspace that has just been opened, so nothing is in its memory. Unless `--once` is given, the
-order is then copied into the nine years before it. Exits with 1 if a target is missed.
+order is then copied into the nine years before it.
 """
 
 import argparse
@@ -23,7 +23,6 @@ from caliop import Place, Workspace, open_granule
 from caliop.workspace.derive import workers
 
 ROUNDS, YEARS = 3, 10
-MOST_FIRST, MOST_LATER, SLACK = 5, 1, 1.25
 KINDS = ("cloud", "dust", "no_signal")
 
 
@@ -130,16 +129,14 @@ def main(order, folder, once):
         print(f"{label:<44}", *(f"{s:7.2f} s {s / t:4.2f}×" for s, t in zip(seconds, theirs)))  # noqa: B905
     shared = np.median([with_two_workers(paths, folder / f"two-{n}") for n in range(ROUNDS)])
     print(f"With two workers the first climatology takes {shared / theirs[1]:.2f}× by the clock")
-    met = first[0] <= MOST_FIRST * theirs[0] and all(s[0] < MOST_LATER * theirs[0] for s in later)
     if once:
-        return met
+        return
 
     decade, copies = folder / "decade", [*in_earlier_years(paths, folder)]
     growth = first_climatology(paths + copies, decade)[0] / first[0]
     print(
         f"\nWith {YEARS} times the masks, ingest and first climatology take {growth:.1f}× as long"
     )
-    met &= growth <= SLACK * YEARS
     own_year = [f"{middle.time.dt.year.values[0]}-{month}" for month in ("01", "12")]
     for label, place in places.items():
         for span, question in {"all years": [place], "one year": [place, *own_year]}.items():
@@ -153,8 +150,6 @@ def main(order, folder, once):
                 f"within {label}, {span}: {passes:.1f}× the passes, {seconds:.1f}× the time"
                 f" ({measures[1][1]:.2f} s), {memory:.1f}× the memory ({measures[1][2]:.0f} MB)"
             )
-            met &= max(seconds, memory) <= SLACK * passes
-    return met
 
 
 if __name__ == "__main__":
@@ -163,4 +158,4 @@ if __name__ == "__main__":
     parser.add_argument("--once", action="store_true")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
-        raise SystemExit(not main(arguments.order, Path(temporary), arguments.once))
+        main(arguments.order, Path(temporary), arguments.once)

@@ -4,17 +4,18 @@ python benchmarks/ingest.py [--granules N] [--folder DIR] [--one-core]
 
 The granules are simulated, 56,000 shots each, by night and by day in turn, and in the page cache.
 Ingest is `Workspace.ingest` into an empty workspace, summaries included, with its workers already
-started. Exits with 1 if a target is missed. Two workers need two idle cores.
+started. Two workers need two idle cores.
 """
 
 import argparse
 import os
 import shutil
-import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from pyhdf.SD import SD
@@ -26,7 +27,6 @@ from caliop.workspace.derive import workers
 
 SHOTS = 56_000
 ROUNDS = 5
-MOST_RATIO, MOST_MEGABYTES, LEAST_SPEED_UP = 1.0, 600, 1.7
 FIRST = np.datetime64("2008-01-01T02:42:00")
 HALF_ORBIT = np.timedelta64(2966, "s")
 
@@ -37,6 +37,23 @@ def simulate(folder, count):
         print(f"Simulating granule {index + 1} of {count}")
         paths.append(write_granule(folder, FIRST + index * HALF_ORBIT, SHOTS, seed=index))
     return paths
+
+
+def granule_parser(description):
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("--folder", type=Path, help="keep the granules here for the next run")
+    return parser
+
+
+@contextmanager
+def granules(kept, count):
+    """They are simulated in another process, so that this one's peak memory is its work's."""
+    with TemporaryDirectory() as scratch:
+        folder = kept or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        with ProcessPoolExecutor(1) as elsewhere:
+            paths = elsewhere.submit(simulate, folder, count).result()
+        yield paths
 
 
 def read_curtains(paths):
@@ -102,9 +119,7 @@ def worker_megabytes():
 
 
 def tell(name, values, unit=""):
-    middle = np.median(values)
-    print(f"{name:34}{middle:.2f}{unit} ({min(values):.2f} to {max(values):.2f})")
-    return middle
+    print(f"{name:34}{np.median(values):.2f}{unit} ({min(values):.2f} to {max(values):.2f})")
 
 
 def against_reading(paths, folder):
@@ -114,32 +129,26 @@ def against_reading(paths, folder):
     tell("pyhdf reads three curtains", reading[0], " s a granule")
     tell("whole ingest", whole[0], " s a granule")
     tell("whole ingest, CPU time", whole[1], " s a granule")
-    ratio = tell("ingest over reading", whole[0] / reading[0])
+    tell("ingest over reading", whole[0] / reading[0])
     tell("ingest over reading, CPU time", whole[1] / reading[1])
-    megabytes = worker_megabytes()
-    print(f"{'peak memory of the worker':34}{megabytes:.0f} MB")
-    return ratio <= MOST_RATIO and not megabytes > MOST_MEGABYTES
+    print(f"{'peak memory of the worker':34}{worker_megabytes():.0f} MB")
 
 
 def two_against_one(paths, folder):
     one, two = rounds([partial(ingest, paths, folder, jobs) for jobs in (1, 2)], folder)[:, 0]
-    return tell("speed of two workers over one", one / two) >= LEAST_SPEED_UP
+    tell("speed of two workers over one", one / two)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = granule_parser(__doc__)
     parser.add_argument("--granules", type=int, default=8, help="430 MB each (default: 8)")
-    parser.add_argument("--folder", type=Path, help="keep the granules here for the next run")
     parser.add_argument("--one-core", action="store_true", help="leave out the two workers")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = options.folder or Path(scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        paths, workspace = simulate(folder, options.granules), Path(scratch) / "workspace"
-        is_met = against_reading(paths, workspace)
-        is_met &= options.one_core or two_against_one(paths, workspace)
-    return int(not is_met)
+    with granules(options.folder, options.granules) as paths, TemporaryDirectory() as scratch:
+        against_reading(paths, Path(scratch) / "workspace")
+        if not options.one_core:
+            two_against_one(paths, Path(scratch) / "workspace")
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

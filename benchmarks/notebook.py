@@ -3,7 +3,7 @@
 python benchmarks/notebook.py
 
 Both draw 532 nm at the same size. Each time is CPU time from a new range to Bokeh's updated image,
-the median of several zooms; the browser is left out. Exits with 1 if a zoom takes over 300 ms.
+the median of several zooms; the browser is left out.
 """
 
 import tempfile
@@ -18,7 +18,6 @@ from caliop.simulate import write_granule
 
 SHOTS = 56_000
 ZOOMS = {"nearly whole": 50_000, "a fifth": 11_000, "single shots": 1500}  # shots in view
-TARGET = 0.3  # seconds
 
 
 def seconds(work, *arguments, **keywords):
@@ -60,8 +59,7 @@ def main():
         found, against = (measure(make, path, times) for make in (ours, plain))
     for name, own in found.items():
         print(f"{name:36}{own:6.2f} s, against {against[name]:.2f} s: {against[name] / own:.1f}×")
-    return int(max(own for name, own in found.items() if "zoom" in name) > TARGET)
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

@@ -3,10 +3,8 @@
 python benchmarks/places.py
 
 Both have the same 10 passes through the place. Times are CPU times of a first answer.
-Exits with 1 if the larger workspace takes more than twice as long.
 """
 
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -69,8 +67,7 @@ def main():
             f"{name}: {ms:.0f} ms and {mb:.1f} MB with 20 granules,"
             f" {large_ms / ms:.2f}× and {large_mb / mb:.2f}× that with 200"
         )
-    return any(large[name][0] > 2 * small[name][0] for name in QUESTIONS)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

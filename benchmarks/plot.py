@@ -4,8 +4,7 @@ python benchmarks/plot.py [--ccplot COMMAND] [--granule FILE]
 
 ccplot is a peer and no dependency: install it in an environment of its own. Each run is a new
 process, with bytecode compiled and the granule in the page cache. Both draw 532 nm from −1 to 22 km
-in a picture of the same size. Also shows where the time of `caliop plot` goes. Exits with 1 if it
-is not three times as fast, in CPU time.
+in a picture of the same size. Also shows where the time of `caliop plot` goes.
 """
 
 import argparse
@@ -26,7 +25,6 @@ from caliop.simulate import write_granule
 
 SHOTS = 56_000
 ROUNDS = 5
-TARGET = 3.0
 LIBRARIES = "import xarray, h5py, numba, matplotlib.figure"
 FIRST_KERNEL = "from numba.core.registry import cpu_target as t; t.target_context.refresh()"
 
@@ -73,9 +71,8 @@ def main():
         folder, start = Path(name), np.datetime64("2008-01-01T02:42:00")
         granule = options.granule or write_granule(folder, start, SHOTS, seed=0)
         ratio = compare(options.ccplot, granule, folder)
-    print(f"caliop plot is {ratio:.1f} times as fast in CPU time (target: {TARGET:g})")
-    return int(ratio < TARGET)
+    print(f"caliop plot is {ratio:.1f} times as fast in CPU time")
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

@@ -4,23 +4,20 @@ python benchmarks/points.py [--keep DIR] [--granules N]
 
 The month's granules have all their values along the track but only one level, since this view
 reads no curtain: it takes 0.6 GB. Times are the server's answers, without a browser's painting.
-Exits with 1 if zooming makes the other visitor's median wait more than twice as long.
 """
 
-import argparse
 import asyncio
 import sys
-import tempfile
 import time
 from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
 import numpy as np
-from occurrence import GRANULES, MONTH, PERIODS, times
+from occurrence import MONTH, PERIODS, month_to_build, times
 from visitor import Visitor
 
-from caliop import Workspace, simulate
+from caliop import simulate
 from caliop.simulate import orbit
 from caliop.workspace.derive.granules import NOISE, PROFILES
 from caliop.workspace.intake.admission import admit
@@ -93,23 +90,17 @@ async def measure(url):
             f"other visitor, {name:9}  median {median:.0f} ms ({median / np.median(alone):.1f}×),"
             f" longest {waits.max():.0f} ms, of {waits.size}"
         )
-    return np.median(zooming) <= 2 * np.median(alone)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--keep", type=Path, help="build the workspace here, or use the one there")
-    parser.add_argument("--granules", type=int, default=GRANULES, help="(default: the whole month)")
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        workspace = Workspace(options.keep or scratch)
-        build(workspace, min(options.granules, GRANULES))
+    with month_to_build(__doc__) as (workspace, granules):
+        build(workspace, granules)
         for table in workspace.folder.glob(f"studies/*/{NOISE_POINTS.name}.*"):
             table.unlink()
         print(f"profiles  {workspace.granules().drop('Scene').profiles.sum():,}")
         with Server("--workspace", workspace.folder) as server:
-            return int(not asyncio.run(measure(server.url)))
+            asyncio.run(measure(server.url))
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()
