@@ -69,6 +69,8 @@ def add_low_clouds(workspace: Workspace, months: _Months) -> None:
         own = target_clouds(workspace.product(name))
         own = own.isel(profile=own.top.values < low_cloud.HIGHEST_TOP)
         plan(TARGETS, entry(name)).write(xr.concat([own, targets[[*own]]], "profile"))
+    workspace.above_cloud.store_sums()
+    workspace.water_clouds.store_sums()
 
 
 def cloud_results(time: np.ndarray, rng: np.random.Generator) -> tuple[xr.Dataset, xr.Dataset]:

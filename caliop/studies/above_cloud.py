@@ -1,7 +1,7 @@
 """The optical depth of aerosol above opaque water cloud (Chand et al. 2008)."""
 
 from dataclasses import asdict
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from caliop.studies.cloud_constants import METHODS, calibrate, observed, origin_
 from caliop.studies.target_clouds import MEASURED, Reason, Screening, screened, target_clouds
 
 UPPER_LIMIT = 1.5
+ANGSTROMS = 0.05, 5
 _MEANINGS = {
     "optical_depth_dr": ("optical depth above cloud at 532 nm, by the depolarization ratio", "1"),
     "optical_depth_cr": ("optical depth above cloud at 532 nm, by the colour ratio", "1"),
@@ -87,14 +88,10 @@ def retrieve(
     upper_limit: float = UPPER_LIMIT,
 ) -> xr.Dataset:
     """Retrieve what `above_cloud_aerosol` gives from the result of `target_clouds`."""
-    require_number("angstrom", angstrom, 0.05, 5)
+    require_number("angstrom", angstrom, *ANGSTROMS)
     require_number("angstrom_uncertainty", angstrom_uncertainty, 0, 5)
     require_number("upper_limit", upper_limit, 0, 10)
-    if not (isinstance(calibration, xr.Dataset) and "limit_dr" in calibration):
-        raise CaliopError('calibration must be "self", None or from a workspace\'s above_cloud')
-    if sorted(np.atleast_1d(calibration.get("period", ()))) != sorted(PERIODS):
-        raise CaliopError("calibration must keep both periods, day and night")
-    calibration = calibration.sel(period=list(PERIODS))
+    calibration = checked_calibration(calibration)
     reason, unchecked = screened(targets, screening)
     period, measured = targets.is_night.values.astype(int), observed(targets)
     dr, dr_limit = _half_log("dr", measured, reason, calibration, period)
@@ -123,17 +120,10 @@ def retrieve(
         }
     values |= {"detection_limit_dr": dr_limit, "detection_limit_cr": colour_limit / contrast}
     flags = zip(_FLAGS.items(), (*detected, np.fmax(dr[0], depth) > upper_limit), strict=True)
-    criteria = {k: v for k, v in asdict(screening).items() if v or k != "weak_shots"}
-    attrs = targets.attrs | {
-        "title": "Aerosol above cloud, after Chand et al. (2008); not a NASA product",
-        "kind": "above_cloud",
-        "calibration": origin_text(calibration, [PERIODS[i] for i in np.unique(period)]),
-        "unchecked": ", ".join(unchecked),
-        "screening": ", ".join(f"{key}={value}" for key, value in criteria.items()),
-        "assumed_angstrom": angstrom,
-        "upper_limit": upper_limit,
-        **counts(reason.values != Reason.NOT_OBSERVED),
-    }
+    periods = [PERIODS[i] for i in np.unique(period)]
+    attrs = targets.attrs | labels(calibration, periods, screening, angstrom)
+    attrs |= {"unchecked": ", ".join(unchecked), "upper_limit": upper_limit}
+    attrs |= counts(reason.values != Reason.NOT_OBSERVED)
     return xr.Dataset(
         low_cloud.described(values, _MEANINGS)
         | {name: xr.Variable("profile", flag, {"long_name": text}) for (name, text), flag in flags}
@@ -145,6 +135,34 @@ def retrieve(
         targets.coords,
         attrs,
     )
+
+
+def checked_calibration(calibration: object) -> xr.Dataset:
+    if not (isinstance(calibration, xr.Dataset) and "limit_dr" in calibration):
+        raise CaliopError('calibration must be "self", None or from a workspace\'s above_cloud')
+    if sorted(np.atleast_1d(calibration.get("period", ()))) != sorted(PERIODS):
+        raise CaliopError("calibration must keep both periods, day and night")
+    return calibration.sel(period=list(PERIODS))
+
+
+def labels(
+    calibration: xr.Dataset, periods: list[str], screening: Screening, angstrom: float
+) -> dict[str, Any]:
+    """The attributes that say how a result was retrieved."""
+    criteria = {k: v for k, v in asdict(screening).items() if v or k != "weak_shots"}
+    return {
+        "title": "Aerosol above cloud, after Chand et al. (2008); not a NASA product",
+        "kind": "above_cloud",
+        "calibration": origin_text(calibration, periods),
+        "screening": ", ".join(f"{key}={value}" for key, value in criteria.items()),
+        "assumed_angstrom": angstrom,
+    }
+
+
+def means_and_limits(calibration: xr.Dataset) -> tuple[tuple[float, ...], ...]:
+    """γ₀ and χ₀, and then each method's limit as a half logarithm, by day and by night."""
+    means = [calibration[f"mean_{method}"].values for method in METHODS]
+    return tuple(map(tuple, [*means, *(_limit(method, calibration) for method in METHODS)]))
 
 
 def detection_limits(calibration: xr.Dataset, angstrom: float) -> dict[str, np.ndarray]:

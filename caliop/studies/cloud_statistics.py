@@ -1,5 +1,7 @@
 """Maps, regional means and height profiles of the two low-cloud retrievals."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -8,7 +10,7 @@ from caliop.noise.cells import ratio
 from caliop.noise.maps import CELL_DEGREES, LATITUDE, LONGITUDE
 from caliop.profiles.cf import cf_variable
 from caliop.studies.low_cloud import HIGHEST_TOP
-from caliop.studies.water_clouds import MAX_EXTINCTION, Quality, is_candidate
+from caliop.studies.water_clouds import MAX_EXTINCTION, MEANINGS, Quality, is_candidate
 
 THICK = 0.3  # the optical depth whose frequency is mapped
 REGIONS = {  # south, north, west, east: Table 1 of Li et al. (2011)
@@ -21,8 +23,9 @@ REGIONS = {  # south, north, west, east: Table 1 of Li et al. (2011)
 _HEIGHT_STEP = 0.5  # km
 _EXTINCTION_STEP = 3.0  # km⁻¹
 _ROWS, _COLUMNS = LATITUDE.size, LONGITUDE.size
-_CELLS = {"latitude": LATITUDE, "longitude": LONGITUDE}
-_WATER = ("extinction", "extinction_hu", "depolarization", "multiple_scattering", "slope")
+CELLS = {"latitude": LATITUDE, "longitude": LONGITUDE}
+WATER_MEANS = ("extinction", "extinction_hu", "depolarization", "multiple_scattering", "slope")
+AEROSOL_TERMS = 8  # the count and the sum of the tops, and then the `aerosol_terms`
 
 
 def aerosol_maps(
@@ -32,26 +35,55 @@ def aerosol_maps(
 
     The exponent is that of the summed optical depths of the clouds where both methods detect.
     """
-    place, coords = _by_month(found, months, _cell(found), _CELLS)
-    depth = found[f"optical_depth_{method}"].values
-    both = np.where(found.detected_dr.values & found.detected_cr.values, 1, np.nan)
-    colour = found.optical_depth_cr.values * (1 - 2.0 ** -found.attrs["assumed_angstrom"])
-    share = _mean(both * colour, place, coords)
-    share /= _mean(both * found.optical_depth_dr.values, place, coords)
+    place, coords = _by_month(found, months, cell_index(found), CELLS)
     top = np.where(found.reason.values == 0, found.top.values, np.nan)
-    thick = np.where(np.isnan(depth), np.nan, depth > THICK)
-    mean_depth = _mean(depth, place, coords)
-    thick_depth = _mean(np.where(depth > THICK, depth, np.nan), place, coords)
+    tops = np.reshape(_sums(top, place, coords), (2, -1))
+    depth, dr, cr = (found[f"optical_depth_{each}"].values for each in (method, "dr", "cr"))
+    colour = cr * (1 - 2.0 ** -found.attrs["assumed_angstrom"])
+    both = found.detected_dr.values & found.detected_cr.values
+    terms = aerosol_terms(place, tops.shape[1], np.ones(place.size), depth, dr, colour, both)
+    return aerosol_means(np.vstack([tops, terms]), coords, method).assign_attrs(found.attrs)
+
+
+def aerosol_terms(
+    place: np.ndarray,
+    size: int,
+    clouds: np.ndarray,
+    depth: np.ndarray,
+    dr: np.ndarray,
+    colour: np.ndarray,
+    both: np.ndarray,
+) -> np.ndarray:
+    """Sums on (term, place) of rows that each stand for some `clouds`. `colour` is ½ ln(χ′/χ₀)."""
+    terms = []
+    for used, *values in (
+        (np.isfinite(depth), clouds, clouds * depth),
+        (depth > THICK, clouds, clouds * depth),
+        (both, clouds * colour, clouds * dr),
+    ):
+        rows = np.flatnonzero(used & (place >= 0))
+        terms += [np.bincount(place[rows], each[rows], size) for each in values]
+    return np.array(terms)
+
+
+def aerosol_means(terms: np.ndarray, coords: dict, method: str) -> xr.Dataset:
+    shaped = terms.reshape(AEROSOL_TERMS, *map(len, coords.values()))
+    clouds, top, known, depth, thick, thick_depth, colour, dr = shaped
+    share = ratio(colour, dr)
     means = {
-        "clouds": (_sums(top, place, coords)[0], "number of target clouds", "1"),
-        "top": (_mean(top, place, coords), "mean top of the target clouds", "km"),
-        "optical_depth": (mean_depth, f"mean optical depth, {method.upper()}", "1"),
-        "frequency": (_mean(thick, place, coords), f"share with optical depth above {THICK}", "1"),
-        "thick_optical_depth": (thick_depth, f"mean of the optical depths above {THICK}", "1"),
+        "clouds": (clouds.astype(int), "number of target clouds", "1"),
+        "top": (ratio(top, clouds), "mean top of the target clouds", "km"),
+        "optical_depth": (ratio(depth, known), f"mean optical depth, {method.upper()}", "1"),
+        "frequency": (ratio(thick, known), f"share with optical depth above {THICK}", "1"),
+        "thick_optical_depth": (
+            ratio(thick_depth, thick),
+            f"mean of the optical depths above {THICK}",
+            "1",
+        ),
         "angstrom": (-np.log2(1 - np.where(share < 1, share, np.nan)), "Ångström exponent", "1"),
     }
     variables = {name: cf_variable([*coords], *described) for name, described in means.items()}
-    return xr.Dataset(variables, coords, found.attrs)
+    return xr.Dataset(variables, coords)
 
 
 def water_maps(clouds: xr.Dataset, months: list[str] | None = None) -> xr.Dataset:
@@ -59,10 +91,8 @@ def water_maps(clouds: xr.Dataset, months: list[str] | None = None) -> xr.Datase
 
     They are on `month` too, if some `months` are named.
     """
-    cell = _cell(clouds)
-    place = np.where(cell >= 0, cell + clouds.is_night.values * _ROWS * _COLUMNS, -1)
-    coords = {"period": np.array(PERIODS), **_CELLS}
-    return _water_means(clouds, *_by_month(clouds, months, place, coords))
+    coords = {"period": np.array(PERIODS), **CELLS}
+    return _water_means(clouds, *_by_month(clouds, months, period_and_cell(clouds), coords))
 
 
 def water_regions(clouds: xr.Dataset) -> xr.Dataset:
@@ -132,15 +162,26 @@ def in_water_means(clouds: xr.Dataset) -> np.ndarray:
     return is_candidate(clouds) & (clouds.quality.values != Quality.BEYOND_RANGE)
 
 
-def _water_means(clouds: xr.Dataset, place: np.ndarray, coords: dict) -> xr.Dataset:
-    """The means at each `place`, of the clouds that are `in_water_means`."""
-    place = np.where(in_water_means(clouds), place, -1)
+def water_terms(clouds: xr.Dataset, place: np.ndarray, size: int) -> np.ndarray:
+    """On (term, place): the clouds `in_water_means`, then the count and sum of each quantity."""
+    place, flat = np.where(in_water_means(clouds), place, -1), {"place": range(size)}
+    terms = [term for name in WATER_MEANS for term in _sums(clouds[name].values, place, flat)]
+    return np.array([_sums(clouds.top.values, place, flat)[0], *terms])
+
+
+def water_means(terms: np.ndarray, coords: dict) -> xr.Dataset:
+    clouds, *rest = terms.reshape(len(terms), *map(len, coords.values()))
     means = {
-        n: ([*coords], _mean(clouds[n].values, place, coords), clouds[n].attrs) for n in _WATER
+        name: cf_variable([*coords], ratio(total, count), *MEANINGS[name])
+        for name, count, total in zip(WATER_MEANS, rest[::2], rest[1::2], strict=True)
     }
-    count = _sums(clouds.top.values, place, coords)[0]
-    means["clouds"] = [*coords], count, {"long_name": "number of averaged profiles"}
-    return xr.Dataset(means, coords, clouds.attrs)
+    count = xr.Variable([*coords], clouds.astype(int), {"long_name": "number of averaged profiles"})
+    return xr.Dataset(means | {"clouds": count}, coords)
+
+
+def _water_means(clouds: xr.Dataset, place: np.ndarray, coords: dict) -> xr.Dataset:
+    size = math.prod(map(len, coords.values()))
+    return water_means(water_terms(clouds, place, size), coords).assign_attrs(clouds.attrs)
 
 
 def _by_month(
@@ -156,7 +197,12 @@ def _by_month(
     return place, {"month": named.astype(str), **coords}
 
 
-def _cell(found: xr.Dataset) -> np.ndarray:
+def period_and_cell(found: xr.Dataset) -> np.ndarray:
+    cell = cell_index(found)
+    return np.where(cell >= 0, cell + found.is_night.values * _ROWS * _COLUMNS, -1)
+
+
+def cell_index(found: xr.Dataset) -> np.ndarray:
     row = np.minimum((found.latitude.values + 90) // CELL_DEGREES, _ROWS - 1)
     column = (found.longitude.values + 180) // CELL_DEGREES % _COLUMNS
     return np.nan_to_num(row * _COLUMNS + column, nan=-1).astype(int)

@@ -33,6 +33,8 @@ MEANINGS = {
     "from_level1": ("1 if the integrals were taken from Level 1B", "1"),
     "observed": ("0 if the record had weak laser shots", "1"),
 }
+UNCHECKED = ("opacity", "score", "averaging", "signal to noise")
+"""The criteria that a product may give no means to test."""
 # km. The dimmer an opaque cloud, the higher its apparent base, which would bias γ′ under aerosol.
 _OPAQUE_DEPTH, _ABOVE_GROUND = 0.3, 0.1
 _ICE, _WARMEST_ICE = (1, 3), -10.0  # phases; °C
@@ -138,14 +140,14 @@ def screened(targets: xr.Dataset, screening: Screening) -> tuple[xr.Variable, li
             Reason.TOO_NOISY: (np.abs(values) < screening.min_snr * errors).any(axis=0),
         },
     )
-    lacking = {
-        "opacity": np.isnan(opacity) & screening.opaque,
-        "score": np.isnan(score) & (screening.min_score > 0),
-        "averaging": np.isnan(averaging),
-        "signal to noise": (np.isfinite(values) & np.isnan(errors)).any(axis=0)
-        & (screening.min_snr > 0),
-    }
-    return reason, [name for name, lacks in lacking.items() if lacks[reason.values == 0].any()]
+    lacking = (
+        np.isnan(opacity) & screening.opaque,
+        np.isnan(score) & (screening.min_score > 0),
+        np.isnan(averaging),
+        (np.isfinite(values) & np.isnan(errors)).any(axis=0) & (screening.min_snr > 0),
+    )
+    criteria = zip(UNCHECKED, lacking, strict=True)
+    return reason, [name for name, lacks in criteria if lacks[reason.values == 0].any()]
 
 
 def _integrated(l1: xr.Dataset, cloud: xr.Dataset) -> dict[str, np.ndarray]:

@@ -17,7 +17,12 @@ from caliop.studies.cloud_tops import cloud_tops
 Radius = float | xr.DataArray | str | os.PathLike[str]
 MAX_EXTINCTION = 60.0  # km⁻¹
 _LEAST_REACH = 30.0  # s from a tabulated radius
-_MEANINGS = {
+LABELS = {
+    "title": "Water-cloud extinction, after Li et al. (2011); not a NASA product",
+    "kind": "water_clouds",
+}
+MEANINGS = {
+    "depolarization": ("integrated depolarization ratio", "1"),
     "slope": ("slope of the logarithm of the corrected backscatter, 2ησ", "km-1"),
     "raw_slope": ("slope with the detector's response left in", "km-1"),
     "extinction": ("extinction near cloud top, by the slope method", "km-1"),
@@ -135,11 +140,8 @@ def retrieve(
             Quality.BEYOND_RANGE: extinction > max_extinction,
         },
     )
-    return tops.assign(low_cloud.described(values, _MEANINGS) | {"quality": quality}).assign_attrs(
-        title="Water-cloud extinction, after Li et al. (2011); not a NASA product",
-        kind="water_clouds",
-        response=shares,
-    )
+    found = tops.assign(low_cloud.described(values, MEANINGS) | {"quality": quality})
+    return found.assign_attrs(LABELS, response=shares)
 
 
 def is_candidate(clouds: xr.Dataset) -> np.ndarray:
@@ -147,15 +149,21 @@ def is_candidate(clouds: xr.Dataset) -> np.ndarray:
     return ~np.isin(clouds.quality.values, [Quality.TOP_TOO_HIGH, Quality.DEPOLARIZATION_TOO_HIGH])
 
 
-def _radius_at(time: np.ndarray, radius: Radius) -> np.ndarray:
-    """The radius at each time: a table's nearest, unless that is further than its usual step."""
+def checked_radii(radius: Radius) -> float | xr.DataArray:
     if isinstance(radius, str | os.PathLike):
         radius = read_radii(radius)
     if not isinstance(radius, xr.DataArray):
         require_number("droplet_radius", radius, *RADII)
-        return np.full(time.size, radius)
+        return radius
     if radius.ndim != 1 or "time" not in radius.coords or not radius.size:
         raise CaliopError("droplet_radius must be a number, or have one at each `time`")
+    return radius
+
+
+def _radius_at(time: np.ndarray, given: Radius) -> np.ndarray:
+    """The radius at each time: a table's nearest, unless that is further than its usual step."""
+    if not isinstance(radius := checked_radii(given), xr.DataArray):
+        return np.full(time.size, radius)
     table = radius.to_series().set_axis(radius.time.values).groupby(level=0).mean()
     steps = np.diff(table.index.values) / np.timedelta64(1, "s")
     reach = max(_LEAST_REACH, np.median(steps) if steps.size else 0)

@@ -149,6 +149,10 @@ def _outdated(workspace: Workspace, studies: dict[Path, Plan]) -> Iterator[Findi
     lacking = (file for file in workspace._results.sums.standing_files() if not file.exists())
     for folder in sorted({file.parent for file in lacking}):
         yield Finding(folder, "is out of date" if folder.exists() else "is missing", is_fault=False)
+    for study in (workspace.above_cloud, workspace.water_clouds):
+        for sums, granules in study._usual_sums():
+            for file in workspace._results.study_sums.outdated(sums, granules):
+                yield Finding(file, "is out of date", is_fault=False)
 
 
 def _damaged_summaries(workspace: Workspace) -> Iterator[Finding]:
@@ -260,6 +264,9 @@ def _update(
     workspace: Workspace, findings: list[Finding], jobs: int | None, progress: bool
 ) -> list[Finding]:
     ingest_made(workspace._results, {}, jobs, progress)  # Every ingest ends by doing this work.
+    with suppress(CaliopError):  # What is still out of date is reported below.
+        workspace.above_cloud.store_sums()
+        workspace.water_clouds.store_sums()
     entries = {entry.file: entry for entry in workspace._catalog.entries("TRUE")}
     left = {each.path: each for each in _outdated(workspace, _study_results(workspace, entries))}
     causes = {u.entry.file: cause for u, cause in workspace._results.updates.failures.items()}

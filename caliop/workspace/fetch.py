@@ -49,7 +49,7 @@ class Fetch:
         if self.layers:
             done -= level1 - {name for name in level1 if OWN_PREFIX + name in granules.index}
         if self.low_clouds:
-            done -= level1 - self.workspace._results.studies.studied(CLOUD_TOPS)
+            done -= level1 - self.workspace._results.studies.studied(CLOUD_TOPS, level1)
         lacking, remotes, orbits = {}, {remote.name: remote for remote in found}, set()
         for remote in remotes.values():
             fetched = self.workspace._catalog.showing(file := self.folder / remote.name)
@@ -87,6 +87,9 @@ class Fetch:
                 report = Report()
                 for files in self._batches(source, wanted, report.failed, progress):
                     self._ingest(files, report)
+                if self.low_clouds:
+                    self.workspace.above_cloud.store_sums()
+                    self.workspace.water_clouds.store_sums()
                 return report
         except Timeout as error:
             raise CaliopError(f"{self.folder}: another fetch is downloading there") from error
@@ -163,8 +166,8 @@ class Fetch:
                 for other, kind in workspace.paired(name).kind.items()
                 if kind == "layers"
             ]
-            failed |= workspace.above_cloud.store(names + layers_held, self.jobs).failed
-            failed |= workspace.water_clouds.store(names, self.jobs).failed
+            failed |= workspace.above_cloud.store(names + layers_held, self.jobs, sums=False).failed
+            failed |= workspace.water_clouds.store(names, self.jobs, sums=False).failed
         return failed
 
 

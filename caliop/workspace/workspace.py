@@ -22,7 +22,7 @@ from caliop.workspace.intake.paths import Paths, absolute
 from caliop.workspace.notes.places import Places
 from caliop.workspace.notes.presets import Presets
 from caliop.workspace.notes.reviews import Marks, Reviews
-from caliop.workspace.queries import detections, statistics
+from caliop.workspace.queries import above_cloud, detections, statistics, water_clouds
 from caliop.workspace.queries.above_cloud import AboveCloud
 from caliop.workspace.queries.climatologies import Climatologies
 from caliop.workspace.queries.contributors import Contributors
@@ -57,7 +57,8 @@ class Workspace:
         self._cached = self._catalog.cached
         self._tracks = Tracks(self._catalog)
         standing = statistics.STANDING, detections.standing()
-        self._results = results = Results(self._catalog, cluster, standing)
+        of_studies = above_cloud.STORED_SUMS + water_clouds.STORED_SUMS
+        self._results = results = Results(self._catalog, cluster, standing, of_studies)
         self.statistics = statistics.Statistics(results.sums)
         self.detections = detections.Detections(results)
         self.points = Points(results)

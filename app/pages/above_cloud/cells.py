@@ -7,7 +7,7 @@ from caliop.plot.charts.figure import Chart, Figure
 from caliop.studies.cloud_statistics import THICK
 from caliop_app.pages.above_cloud import AboveCloudState
 from caliop_app.pages.above_cloud.figure import mapped_clouds
-from caliop_app.pages.shared import cells, low_cloud
+from caliop_app.pages.shared import cells
 from caliop_app.pages.shared.cells import Cell
 
 _TEXTS = {  # The exponent is no mean over clouds, so its map leads to the optical depths.
@@ -30,14 +30,14 @@ def cell_at(state: AboveCloudState, figure: Figure, panel: str, x: float, y: flo
     (region, where), (subject, text) = cells.ground(*outline), _TEXTS[field]
 
     def rank() -> pd.DataFrame:
-        found = mapped_clouds(state)
+        found = mapped_clouds(state, month)
         depth = found[f"optical_depth_{state.above_method}"].values
         values = {
             "top": found.top.values,
             "frequency": np.where(np.isnan(depth), np.nan, depth > THICK),
             "thick_optical_depth": np.where(depth > THICK, depth, np.nan),
         }.get(field, depth)
-        used = (found.reason.values == 0) & low_cloud.in_month(found, month)
+        used = found.reason.values == 0
         return state.workspace.contributors.of_table(
             found, np.where(used, values, np.nan), **region
         )

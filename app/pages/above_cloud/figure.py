@@ -78,20 +78,21 @@ def _calibration(state: AboveCloudState, granule: str | None = None) -> xr.Datas
         return table_2()
     if state.clean_first or state.clean_last:
         months = state.clean_first, state.clean_last
-    return study.calibration(
-        *(() if granule else months),
-        latitude=state.clean_latitudes,
-        longitude=state.clean_longitudes,
-        granule=granule,
-        **query_options(state),
-    )
+    box = {"latitude": state.clean_latitudes, "longitude": state.clean_longitudes}
+    options = query_options(state) | box
+    if granule:
+        return study.calibration(granule=granule, **options)
+    return study.summed_calibration(*months, **options)
 
 
 def _aerosol(
-    state: AboveCloudState, calibration: xr.Dataset, granule: str | None = None
+    state: AboveCloudState,
+    calibration: xr.Dataset,
+    granule: str | None = None,
+    month: str | None = None,
 ) -> xr.Dataset:
     return state.workspace.above_cloud.aerosol(
-        *(() if granule else state.record_months()),
+        *(() if granule else (month, month) if month else state.record_months()),
         calibration=calibration,
         angstrom=state.angstrom,
         granule=granule,
@@ -99,16 +100,32 @@ def _aerosol(
     )
 
 
-def mapped_clouds(state: AboveCloudState) -> xr.Dataset:
-    return _aerosol(state, _calibration(state))
+def mapped_clouds(state: AboveCloudState, month: str | None) -> xr.Dataset:
+    return _aerosol(state, _calibration(state), month=month)
+
+
+def _summed_maps(
+    state: AboveCloudState, calibration: xr.Dataset, months: list[str] | None = None
+) -> xr.Dataset:
+    return state.workspace.above_cloud.summed_maps(
+        *state.record_months(),
+        method=state.above_method,
+        months=months,
+        calibration=calibration,
+        angstrom=state.angstrom,
+        **query_options(state),
+    )
 
 
 def _notes(found: xr.Dataset) -> list[str]:
-    notes, is_target = [found.calibration], found.reason.values == 0
+    """The notes of some clouds, or of summed maps."""
+    notes = [found.calibration]
     if found.unchecked:
         thin = " Thin cloud may then be taken for aerosol." * ("opacity" in found.unchecked)
         notes.append(f"Not checked where the product lacks it: {found.unchecked}.{thin}")
-    if (found.aerosol_listed.values[is_target] == 0).any():
+    if (unlisted := found.attrs.get("aerosol_unlisted")) is None:
+        unlisted = (found.aerosol_listed.values[found.reason.values == 0] == 0).sum()
+    if unlisted:
         notes.append(
             "The product lists no aerosol, so a cloud under aerosol counts as unobstructed."
         )
@@ -127,9 +144,9 @@ def _scene(state: AboveCloudState) -> Figure:
     own = _calibration(state, name)
     try:
         calibration = _calibration(state)
-        everywhere = _aerosol(state, calibration)
+        maps = _summed_maps(state, calibration)
     except Pending as pending:  # This granule is used until all months are done.
-        calibration, everywhere, jobs = own, _aerosol(state, own, name), [pending.job]
+        calibration, maps, jobs = own, aerosol_maps(_aerosol(state, own, name)), [pending.job]
     found = _aerosol(state, calibration, name)
     notes = _notes(found)
     if jobs:
@@ -139,7 +156,7 @@ def _scene(state: AboveCloudState) -> Figure:
     track, segment, marks, title = _curtain(state, name, found, notes)
     targets = found.isel(profile=found.reason.values == 0)
     tops = Points(segment.window.seconds(targets.time), targets.top.values, low_cloud.TOPS, size=4)
-    maps, line = aerosol_maps(everywhere), segment.on_map("accent", width=3)
+    line = segment.on_map("accent", width=3)
     panels: dict[str, Chart | Table] = {
         "depth": charts.depth_chart(found, segment),
         "curtain": segment.chart([*marks, tops], f"{title}. Dots are the targets' tops"),
@@ -200,33 +217,27 @@ def _constants(state: AboveCloudState) -> Figure:
 
 
 def _maps(state: AboveCloudState) -> Figure:
-    found = mapped_clouds(state)
-    targets, method = found.isel(profile=found.reason.values == 0), state.above_method
-    if not targets.sizes["profile"]:
+    calibration, method = _calibration(state), state.above_method
+    maps = _summed_maps(state, calibration)
+    if not maps.months_held:
         raise CaliopError("No cloud passes the screening. The view Scene says why.")
-    extent = _ATLANTIC if state.above_region == "atlantic" else low_cloud.extent_of(targets, 1.6)
+    extent = _ATLANTIC if state.above_region == "atlantic" else low_cloud.extent_of_cells(maps, 1.6)
     notes = [f"Optical depth is by {charts.METHODS[method].lower()}. Grey cells have no result."]
     if state.above_map == "all":
-        maps, subject = aerosol_maps(targets, method), "Aerosol above cloud"
+        subject = "Aerosol above cloud"
         mosaic = [["optical_depth", "frequency"], ["angstrom", "top"]]
         fields = [*mosaic[0], *mosaic[1]]
         panels = {name: charts.field_map(maps, name, extent, state.zoom) for name in fields}
     else:
-        months = low_cloud.fullest_months(targets, _MONTHS_SHOWN, notes)
+        months = low_cloud.fullest_months(maps, _MONTHS_SHOWN, notes)
         if state.above_map == "thick_optical_depth":
             notes.append("White cells have targets, and no such layer.")
-        maps, subject = aerosol_maps(targets, method, months), charts.FIELDS[state.above_map][0]
+        maps, subject = _summed_maps(state, calibration, months), charts.FIELDS[state.above_map][0]
         panels = {
             month: charts.field_map(maps.sel(month=month), state.above_map, extent, state.zoom)
             for month in months
         }
         columns = min(len(months), 3 if state.above_region == "atlantic" and len(months) > 4 else 2)
         mosaic = np.reshape(months + ["."] * (len(months) % columns), (-1, columns)).tolist()
-    notes += _notes(found)
-    return Figure(
-        _title(state, found, subject),
-        panels,
-        mosaic,
-        notes=notes,
-        data={"maps": maps.assign_attrs(found.attrs)},
-    )
+    notes += _notes(maps)
+    return Figure(_title(state, maps, subject), panels, mosaic, notes=notes, data={"maps": maps})

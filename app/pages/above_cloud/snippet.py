@@ -14,22 +14,23 @@ def lines(state: AboveCloudState, figure: Figure) -> list[str]:
     code = [
         f"criteria = dict({arguments(**options['criteria'])})",
         f"calibration = ws.above_cloud.{_calibration(state, chosen)}",
-        f"found = ws.above_cloud.aerosol({months}{retrieval})",
     ]
     if state.above_view == "scene":
         granule = arguments(granule=scene_choices(state)[1])
         return [
             *code,
             f"depth = ws.above_cloud.aerosol({granule}, {retrieval})",
-            'map_data = ws.above_cloud.maps(found)[["clouds", "top"]]',
+            f'map_data = ws.above_cloud.summed_maps({months}{retrieval})[["clouds", "top"]]',
         ]
-    code.append("clouds = found.isel(profile=found.reason == 0)")
-    if "maps" in figure.data:
-        maps = figure.data["maps"]
-        months_shown = {"months": maps.month.values.tolist()} if "month" in maps.dims else {}
-        shown = arguments(state.above_method, **months_shown)
-        code.append(f"maps = ws.above_cloud.maps(clouds, {shown})")
-    return code
+    if maps := figure.data.get("maps"):
+        monthly = {"months": maps.month.values.tolist()} if "month" in maps.dims else {}
+        shown = arguments(method=state.above_method, **monthly)
+        return [*code, f"maps = ws.above_cloud.summed_maps({months}{shown}, {retrieval})"]
+    return [
+        *code,
+        f"found = ws.above_cloud.aerosol({months}{retrieval})",
+        "clouds = found.isel(profile=found.reason == 0)",
+    ]
 
 
 def _calibration(state: AboveCloudState, chosen: str) -> str:
@@ -38,4 +39,4 @@ def _calibration(state: AboveCloudState, chosen: str) -> str:
     own = state.clean_first or None, state.clean_last or None
     region = {"latitude": state.clean_latitudes, "longitude": state.clean_longitudes}
     months = own if any(own) else record_months(state)
-    return f"calibration({arguments(*months, **region)}, {chosen})"
+    return f"summed_calibration({arguments(*months, **region)}, {chosen})"

@@ -66,23 +66,27 @@ def map_chart(
     return Chart(x, y, marks, title, legend=None)
 
 
+def extent_of_cells(maps: xr.Dataset, aspect: float) -> Extent:
+    """A box around the cells that have clouds."""
+    is_filled = maps.clouds.values.reshape(-1, *maps.clouds.shape[-2:]).any(axis=0)
+    row, column = np.nonzero(is_filled)
+    cells = {"latitude": maps.latitude.values[row], "longitude": maps.longitude.values[column]}
+    return extent_of(xr.Dataset({name: ("cell", own) for name, own in cells.items()}), aspect)
+
+
 def period_text(found: xr.Dataset) -> str:
-    months = found.time.values.astype("datetime64[M]")
-    return month_range_text(str(months.min()), str(months.max())) if months.size else "no clouds"
+    """The months of some clouds, or of the summed maps of them."""
+    if (months := found.attrs.get("months_held")) is None:
+        months = np.unique(found.time.values.astype("datetime64[M]"))
+    return month_range_text(str(months[0]), str(months[-1])) if len(months) else "no clouds"
 
 
-def fullest_months(found: xr.Dataset, most: int, notes: list[str]) -> list[str]:
+def fullest_months(maps: xr.Dataset, most: int, notes: list[str]) -> list[str]:
     """The months with most clouds, in their order. A note is added if there are others."""
-    held, counts = np.unique(found.time.values.astype("datetime64[M]"), return_counts=True)
-    if held.size > most:
-        notes.append(f"Of {held.size} months, the {most} with most clouds are shown.")
-    return sorted(map(str, held[np.argsort(-counts, kind="stable")[:most]]))
-
-
-def in_month(found: xr.Dataset, month: str | None) -> np.ndarray:
-    """Which clouds are of a month. With None, all are."""
-    months = found.time.values.astype("datetime64[M]")
-    return months == (np.datetime64(month) if month else months)
+    held, counts = maps.months_held, np.array(maps.clouds_in_month)
+    if len(held) > most:
+        notes.append(f"Of {len(held)} months, the {most} with most clouds are shown.")
+    return sorted(held[index] for index in np.argsort(-counts, kind="stable")[:most])
 
 
 def left_out(found: xr.Dataset) -> list[str]:

@@ -6,7 +6,7 @@ import pandas as pd
 from caliop.instrument import PERIODS
 from caliop.plot.charts.figure import Chart, Figure
 from caliop.studies.cloud_statistics import in_water_means
-from caliop_app.pages.shared import cells, low_cloud
+from caliop_app.pages.shared import cells
 from caliop_app.pages.shared.cells import Cell
 from caliop_app.pages.water_clouds import WaterCloudsState, monthly
 from caliop_app.pages.water_clouds.figure import chosen_clouds
@@ -27,9 +27,8 @@ def cell_at(state: WaterCloudsState, figure: Figure, panel: str, x: float, y: fl
     (region, where), own = cells.ground(*outline), period if period in PERIODS else None
 
     def rank() -> pd.DataFrame:
-        clouds = chosen_clouds(state)[0]
-        used = in_water_means(clouds) & low_cloud.in_month(clouds, next(iter(months), None))
-        values = np.where(used, clouds[name].values, np.nan)
+        clouds = chosen_clouds(state, month=next(iter(months), None))[0]
+        values = np.where(in_water_means(clouds), clouds[name].values, np.nan)
         return state.workspace.contributors.of_table(clouds, values, period=own, **region)
 
     text = "δ {:.3f}" if name == "depolarization" else "extinction {:.1f} km⁻¹"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from caliop.plot.charts.weak_shots import unobserved_notes
 from caliop.plot.charts.zonal import difference_scale
 from caliop.studies import cloud_statistics
 from caliop.studies.cloud_statistics import REGIONS, relative_difference
+from caliop.studies.cloud_sums import water_counts
 from caliop.studies.water_clouds import MAX_EXTINCTION, Quality, is_candidate
 from caliop.workspace.queries.water_clouds import FEWEST_ECHOES
 from caliop_app.pages.shared import low_cloud
@@ -50,38 +52,47 @@ def scene_choices(state: WaterCloudsState) -> tuple[pd.DataFrame, str]:
 
 
 def chosen_clouds(
-    state: WaterCloudsState, granule: str | None = None
+    state: WaterCloudsState, granule: str | None = None, month: str | None = None
 ) -> tuple[xr.Dataset, list[str]]:
+    months = () if granule else (month, month) if month else state.record_months()
+    clouds = state.workspace.water_clouds.clouds(*months, granule=granule, **_options(state))
+    return clouds, _notes(state, clouds.assign_attrs(water_counts(clouds)))
+
+
+def _summed_maps(state: WaterCloudsState, months: list[str] | None = None) -> xr.Dataset:
     study = state.workspace.water_clouds
-    clouds = study.clouds(
-        *(() if granule else state.record_months()),
-        version=state.version,
-        granule=granule,
-        official=state.water_layers == "nasa",
-        weak_shots=state.weak_shots,
-        wait=False,
-        multiple_scattering=state.eta,
-        droplet_radius=study.radii(state.radii) if state.radii else state.radius,
-    )
-    notes, used = low_cloud.left_out(clouds), is_candidate(clouds)
-    notes += unobserved_notes(clouds.attrs, "the layers' profiles")
-    has_delta = np.isfinite(clouds.depolarization.values[used])
-    if not has_delta.all():
+    return study.summed_maps(*state.record_months(), months=months, **_options(state))
+
+
+def _options(state: WaterCloudsState) -> dict[str, Any]:
+    radius = state.workspace.water_clouds.radii(state.radii) if state.radii else state.radius
+    return {
+        "version": state.version,
+        "official": state.water_layers == "nasa",
+        "weak_shots": state.weak_shots,
+        "wait": False,
+        "multiple_scattering": state.eta,
+        "droplet_radius": radius,
+    }
+
+
+def _notes(state: WaterCloudsState, found: xr.Dataset) -> list[str]:
+    """The notes of a result that has the `water_counts` among its attributes."""
+    notes = low_cloud.left_out(found) + unobserved_notes(found.attrs, "the layers' profiles")
+    used, lacking, beyond = found.candidates, found.without_radius, found.beyond_range
+    if found.without_depolarization:
         notes.append(
             f"No perpendicular channel: the total is fitted, and η = {state.eta:g} is assumed."
         )
-    if has_delta.any():
-        lacking = np.isnan(clouds.droplet_radius.values[used]).sum()
+    if found.without_depolarization < used:
         radius = (
             f"the radii of {state.radii}.csv" if state.radii else f"{state.radius:g} µm droplets"
         )
-        gaps = f", which has none for {lacking:,} of {used.sum():,} averages" * bool(lacking)
+        gaps = f", which has none for {lacking:,} of {used:,} averages" * bool(lacking)
         notes.append(f"Hu's method takes {radius}{gaps}.")
-    if beyond := (clouds.quality.values == Quality.BEYOND_RANGE).sum():
-        notes.append(
-            f"Beyond the slope method's range, and in no mean: {beyond:,} of {used.sum():,}."
-        )
-    return clouds, notes
+    if beyond:
+        notes.append(f"Beyond the slope method's range, and in no mean: {beyond:,} of {used:,}.")
+    return notes
 
 
 def _scene(state: WaterCloudsState) -> Figure:
@@ -139,25 +150,23 @@ def _disagreement(clouds: xr.Dataset, simulated: bool) -> list[str]:
     return [f"The slope method gives {own:.0f} km⁻¹ and Hu's {hu:.0f}: {cause}."]
 
 
-def _summary(state: WaterCloudsState, subject: str) -> tuple[xr.Dataset, Figure]:
-    """The clouds of the chosen months, and a figure that lacks only its panels."""
-    clouds, notes = chosen_clouds(state)
-    if not clouds.sizes["profile"]:
+def _summary(state: WaterCloudsState, subject: str, found: xr.Dataset, notes: list[str]) -> Figure:
+    """A figure of clouds or of their summed maps, which lacks only its panels."""
+    if not (found.sizes.get("profile") or found.attrs.get("months_held")):
         raise CaliopError(
             "These months have no opaque water cloud. Choose others, or add granules."
         )
-    version, granules = version_text(state.version), state.workspace.granules()
-    simulated = bool(granules.simulated[clouds.attrs["sources"]].any())
-    title = f"{subject}, {low_cloud.period_text(clouds)}, {version}"
-    return clouds, Figure(title, {}, [], notes=notes, simulated=simulated)
+    title = f"{subject}, {low_cloud.period_text(found)}, {version_text(state.version)}"
+    return Figure(title, {}, [], notes=notes, simulated=bool(found.simulated))
 
 
 def _maps(state: WaterCloudsState) -> Figure:
     method = "extinction_hu" if state.water_method == "hu" else "extinction"
+    maps = _summed_maps(state)
     if state.water_map != "all":
-        return _monthly_maps(state, method)
-    clouds, figure = _summary(state, f"{METHODS[method]} in low water cloud")
-    maps, extent = cloud_statistics.water_maps(clouds), low_cloud.extent_of(clouds, 2.4)
+        return _monthly_maps(state, method, maps)
+    figure = _summary(state, f"{METHODS[method]} in low water cloud", maps, _notes(state, maps))
+    extent = low_cloud.extent_of_cells(maps, 2.4)
     return replace(
         figure,
         panels=maps_panels(maps, method, extent, state.zoom),
@@ -168,13 +177,13 @@ def _maps(state: WaterCloudsState) -> Figure:
     )
 
 
-def _monthly_maps(state: WaterCloudsState, method: str) -> Figure:
+def _monthly_maps(state: WaterCloudsState, method: str, whole: xr.Dataset) -> Figure:
     subjects = {"extinction": METHODS[method], "depolarization": "Depolarization"}
     subject = subjects.get(state.water_map, "Extinction")
-    clouds, figure = _summary(state, f"{subject} in low water cloud")
+    figure = _summary(state, f"{subject} in low water cloud", whole, _notes(state, whole))
     notes = [_CELLS]
-    months = low_cloud.fullest_months(clouds, monthly.MONTHS_SHOWN, notes)
-    maps, extent = cloud_statistics.water_maps(clouds, months), low_cloud.extent_of(clouds, 2.4)
+    months = low_cloud.fullest_months(whole, monthly.MONTHS_SHOWN, notes)
+    maps, extent = _summed_maps(state, months), low_cloud.extent_of_cells(whole, 2.4)
     panels = monthly.monthly_panels(maps, state.water_map, method, extent, state.zoom)
     return replace(
         figure,
@@ -187,7 +196,8 @@ def _monthly_maps(state: WaterCloudsState, method: str) -> Figure:
 
 
 def _regions(state: WaterCloudsState) -> Figure:
-    clouds, figure = _summary(state, "Low water cloud")
+    clouds, notes = chosen_clouds(state)
+    figure = _summary(state, "Low water cloud", clouds, notes)
     regions = cloud_statistics.water_regions(clouds)
     heights = cloud_statistics.depolarization_by_height(clouds)
     methods = cloud_statistics.methods_compared(clouds)

@@ -23,20 +23,21 @@ def lines(state: WaterCloudsState, figure: Figure) -> list[str]:
     )
     radius = f"ws.water_clouds.radii({literal(state.radii)})" if state.radii else state.radius
     settings = arguments(weak_shots=state.weak_shots, multiple_scattering=state.eta)
-    maps = figure.data.get("maps")
-    months = f", {literal(maps.month.values.tolist())}" if maps and "month" in maps else ""
+    settings += f", droplet_radius={radius}"
+    if maps := figure.data.get("maps"):
+        months = f", months={literal(maps.month.values.tolist())}" if "month" in maps else ""
+        return [f"maps = ws.water_clouds.summed_maps({source}, {settings}{months})"]
     views = {
         "scene": [
             "# without the clouds that are too high or depolarize too much",
             f"clouds = clouds.isel(profile=~clouds.quality.isin({_UNSUITED}))",
             f"response = ws.water_clouds.response({source})",
         ],
-        "maps": [f"maps = ws.water_clouds.maps(clouds{months})"],
         "regions": [
             "regions = ws.water_clouds.regions(clouds)",
             "methods = ws.water_clouds.methods(clouds)",
             "heights = ws.water_clouds.by_height(clouds)",
         ],
     }
-    clouds = f"clouds = ws.water_clouds.clouds({source}, {settings}, droplet_radius={radius})"
+    clouds = f"clouds = ws.water_clouds.clouds({source}, {settings})"
     return [clouds, *views[state.water_view]]

@@ -34,6 +34,11 @@ class Input:
     same_version: bool = False
     otherwise: "Input | None" = None
 
+    @property
+    def is_derived(self) -> bool:
+        """Whether its values change with a revision of the way that granules are stored."""
+        return not self.original and self.variables != ()
+
     def sources(self, catalog: Catalog, entry: Entry) -> tuple["Source", ...]:
         found = partners(catalog, entry, self.products) if self.products else [entry]
         if self.original and self.products:
@@ -63,8 +68,7 @@ class Source(NamedTuple):
 
     @property
     def is_derived(self) -> bool:
-        """Whether its values change with a revision of the way that granules are stored."""
-        return not self.input.original and self.input.variables != ()
+        return self.input.is_derived
 
     @property
     def identity(self) -> str:
@@ -105,6 +109,7 @@ class Derivation:
     `compute(*inputs, *settings)` gives one granule's Dataset, and `merge` joins those of many.
     With `empty`, the results are sums, which are kept by the month:
     `compute(totals, *inputs, *settings)` adds a granule to totals that began as `empty(*settings)`.
+    With a `study` too, the one input is that study's table of the month.
     """
 
     name: str
@@ -118,6 +123,10 @@ class Derivation:
     """Their `repr` names the files, so it must show every value."""
     place: Place | None = None
     """Only the granule's profiles that lie here count."""
+    study: "Derivation | None" = None
+
+    def of(self, study: "Derivation") -> Self:
+        return replace(self, study=study)
 
     def using(self, *settings: Hashable) -> Self:
         return replace(self, settings=settings)
@@ -128,11 +137,12 @@ class Derivation:
     @cached_property
     def label(self) -> str:
         named_by = (*self.settings, self.place) if self.place else self.settings
+        named_by = (*named_by, self.study.label) if self.study else named_by
         return f"{self.name}.{results.digest(named_by)}"
 
     @property
     def partner_products(self) -> tuple[str, ...]:
-        return tuple(product for each in self.inputs for product in each.products)
+        return tuple(product for each in (self.study or self).inputs for product in each.products)
 
     def sources(self, catalog: Catalog, entry: Entry) -> Sources:
         return tuple(each.sources(catalog, entry) for each in self.inputs)

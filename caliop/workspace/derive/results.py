@@ -15,6 +15,7 @@ from caliop.workspace.derive.derivation import Derivation
 from caliop.workspace.derive.executor import Executor
 from caliop.workspace.derive.granules import Updates, is_old, old_note
 from caliop.workspace.derive.studies import Studies
+from caliop.workspace.derive.study_sums import StudySums
 from caliop.workspace.derive.sums import Sums
 from caliop.workspace.derive.tracks import TrackIndex
 from caliop.workspace.jobs import Jobs
@@ -25,14 +26,19 @@ from caliop.workspace.store.files import read_profiles
 
 class Results:
     def __init__(
-        self, catalog: Catalog, cluster: Cluster | None, standing: Sequence[Sequence[Derivation]]
+        self,
+        catalog: Catalog,
+        cluster: Cluster | None,
+        standing: Sequence[Sequence[Derivation]],
+        of_studies: Sequence[Derivation],
     ) -> None:
         self.catalog, self.executor, self.jobs = catalog, Executor(cluster), Jobs()
         shared = catalog, self.executor, self.jobs
         self.tracks = TrackIndex(catalog)
         self.updates = Updates(*shared)
-        self.sums = Sums(*shared, self.updates, standing)
+        self.sums = Sums(*shared, self.updates, standing, of_studies)
         self.studies = Studies(*shared, self.updates)
+        self.study_sums = StudySums(catalog, self.jobs, self.updates, self.sums, self.studies)
 
     def stored(self, name: str) -> xr.Dataset:
         """A granule's own file, which is first brought up to date if that is possible."""

@@ -1,6 +1,6 @@
 """Derivations that give a Dataset for each granule, such as the clouds of a study."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -35,6 +35,13 @@ class Plan(NamedTuple):
     originals: tuple[Stamp | None, ...] = ()
     """How the originals among the sources were found. None stands for one that is gone."""
     is_old: bool = False
+    is_provisional: bool = False
+    """Whether an original that is gone would give another result."""
+
+    @property
+    def is_done(self) -> bool:
+        """Whether there is nothing to compute."""
+        return self.file.exists() or bool(self.obstacle())
 
     def obstacle(self) -> str:
         """Why the result cannot be computed, or ""."""
@@ -67,6 +74,13 @@ class Plan(NamedTuple):
         return result
 
 
+class Gathered(NamedTuple):
+    """The merged results of some granules, if any gave one, and why the others did not."""
+
+    table: xr.Dataset | None
+    left_out: list[str]
+
+
 class Studies:
     def __init__(self, catalog: Catalog, executor: Executor, jobs: Jobs, updates: Updates) -> None:
         self._catalog, self._executor, self._jobs, self._updates = catalog, executor, jobs, updates
@@ -81,13 +95,18 @@ class Studies:
         names = tuple(names)
         while True:
             plans = self.plans(derivation, names, wait, progress)
-            # The originals are part of the key, so no failure is kept past a change of theirs.
-            request = tuple((plan.file, plan.originals, plan.is_old) for plan in plans)
-            if isinstance(table := self._catalog.memory.find(request), str):
-                raise NothingToStudyError(table)
-            if table is not None:
+            if gathered := self._catalog.memory.find(request := _request(plans)):
+                table, left_out = gathered
+                if table is None:
+                    raise NothingToStudyError(left_out[0])
                 return table
-            self._jobs.run(request, partial(self._work, request, plans), wait, progress)
+            self._jobs.run(request, partial(self.gather, plans), wait, progress)
+
+    def state(self, derivation: Derivation, names: Sequence[str]) -> str:
+        """A text that changes whenever these granules' results, or the means to make them, do."""
+        wanted = self._catalog.cached(self._wanted, derivation, tuple(names)) if names else []
+        plans = map(self._best, wanted)
+        return results.digest([(p.file.name, p.file.exists(), p.originals) for p in plans])
 
     def store(
         self, derivation: Derivation, names: Iterable[str], jobs: int | None, progress: bool
@@ -131,11 +150,13 @@ class Studies:
             self._planned(derivation, entry, derivation.sources(self._catalog, entry))
         )
 
-    def studied(self, derivation: Derivation) -> set[str]:
-        """The names of the granules that have a result, even an old one."""
-        files = self._catalog.folder.glob(f"{STUDIES}/[0-9]*/{derivation.label}.*")
-        names = self._catalog.names()
-        return {names[file.parent.name] for file in files if file.parent.name in names}
+    def studied(self, derivation: Derivation, among: Iterable[str]) -> set[str]:
+        """Those of some granules that have a result, even an old one."""
+        if not (wanted := {*among}):
+            return set()
+        names, folders = self._catalog.names(), self._catalog.folder.glob(f"{STUDIES}/[0-9]*")
+        own = (folder for folder in folders if names.get(folder.name) in wanted)
+        return {names[folder.name] for folder in own if any(folder.glob(f"{derivation.label}.*"))}
 
     def orphans(self) -> list[Path]:
         """The folders of granules that have left. A result outlives its granule's partners."""
@@ -162,15 +183,17 @@ class Studies:
         if None not in wanted.originals or wanted.file.exists():
             return wanted
         for file in filter(results.is_from_original, results.earlier(wanted.file)):
-            return wanted._replace(file=file, is_old=True)
+            return wanted._replace(file=file, is_old=True, is_provisional=True)
         if any(s.input.original and not s.input.optional for s in _flat(wanted.sources)):
             return wanted
         sources = tuple(tuple(s for s in own if not s.input.original) for own in wanted.sources)
-        return self._planned(wanted.derivation, wanted.entry, sources)
+        return self._planned(wanted.derivation, wanted.entry, sources)._replace(is_provisional=True)
 
-    def _work(self, request: tuple, plans: Sequence[Plan]) -> Iterator[float]:
-        lacking = [plan for plan in plans if not (plan.file.exists() or plan.obstacle())]
-        tasks = {plan.file: Task(partial(_make, plan)) for plan in lacking}
+    def gather(self, plans: Sequence[Plan]) -> Generator[float, None, Gathered]:
+        """The work behind `table`, which yields the fraction done."""
+        if gathered := self._catalog.memory.find(request := _request(plans)):
+            return gathered
+        tasks = {plan.file: Task(partial(_make, plan)) for plan in plans if not plan.is_done}
         failures: dict[Path, Exception | None] = {}
         share = 0.95 if tasks else 0  # of the time
         for fraction in self._executor.for_question(tasks, failures.__setitem__):
@@ -183,13 +206,18 @@ class Studies:
             except CaliopError as error:
                 left_out.append(str(error))
         if not parts:
-            self._catalog.memory.get(request, lambda: left_out[0])
-            return
+            return self._catalog.memory.get(request, lambda: Gathered(None, left_out))
         table = plans[0].derivation.merge([*parts.values()])
         old = sum(plan.is_old for plan in plans if plan.entry.name in parts)
         simulated = int(plans[0].entry.simulated)
         table.attrs |= {"sources": [*parts], "left_out": left_out, "simulated": simulated}
-        self._catalog.memory.get(request, lambda: table.assign_attrs(old_note(old)))
+        table.attrs |= old_note(old)
+        return self._catalog.memory.get(request, lambda: Gathered(table, left_out))
+
+
+def _request(plans: Sequence[Plan]) -> tuple:
+    """The originals are part of the key, so no failure is kept past a change of theirs."""
+    return tuple((plan.file, plan.originals, plan.is_old) for plan in plans)
 
 
 def _flat(sources: Sources) -> list[Source]:

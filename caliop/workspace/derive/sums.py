@@ -58,13 +58,13 @@ class MonthlySums:
     memory: Memory = field(compare=False)
 
     def __iter__(self) -> Iterator[Totals]:
-        return (self.memory.get(file, partial(_read, file)) for file in self.files)
+        return (self.memory.get(file, partial(read_totals, file)) for file in self.files)
 
     def total(self, rows: slice) -> Totals:
         """These rows of each table, added over the months. No other rows are read."""
-        totals = _read(self.files[0], rows)
+        totals = read_totals(self.files[0], rows)
         for file in self.files[1:]:
-            for name, table in _read(file, rows).items():
+            for name, table in read_totals(file, rows).items():
                 totals[name] += table
         return totals
 
@@ -76,6 +76,7 @@ class MonthlySums:
 class Sums:
     """The `standing` sums are made at ingest, each group in a task of its own, and they stay.
 
+    So do those `of_studies`, which are made when a study is stored.
     Other sums are made when they are asked for, and the least used make room for new ones.
     """
 
@@ -86,11 +87,13 @@ class Sums:
         jobs: Jobs,
         updates: Updates,
         standing: Sequence[Sequence[Derivation]],
+        of_studies: Sequence[Derivation],
     ) -> None:
         self._catalog, self._executor, self._jobs = catalog, executor, jobs
         self._updates, self._groups = updates, standing
         self._places, self._tracks = Places(catalog), TrackIndex(catalog)
         self._standing = {each.label: each for group in standing for each in group}
+        self._staying = {*self._standing, *(each.label for each in of_studies)}
 
     def place(self, given: AnyPlace | None) -> Place | None:
         """The place of a question, which may be given as text or by its saved name."""
@@ -162,21 +165,25 @@ class Sums:
                 )
                 return found
 
-    def files(self, derivations: Iterable[Derivation], months: Sequence[Month]) -> Files:
-        """Each derivation's file for each month, as the granules are now."""
+    def files(
+        self, derivations: Iterable[Derivation], months: Sequence[Month], product: str = "L1"
+    ) -> Files:
+        """Each derivation's file for each month of a product, as the granules are now."""
         folder, stamps = self._catalog.folder / SUMMARIES, cache(self._catalog.month_stamps)
-        folders = [folder / month.folder_name for month in months]
+        folders = [folder / _folder_name(month, product) for month in months]
 
         @cache
-        def identities(revision: int, products: tuple[str, ...]) -> list[str]:
+        def identities(revision: int, products: tuple[str, ...], *more: str) -> list[str]:
             partners: dict[tuple, list[str]] = {}
             for other, stamp in stamps(products).items() if products else ():
                 partners.setdefault(other[1:], []).append(stamp)
-            inputs = ([stamps().get(m, ""), *partners.get(m[1:], [])] for m in months)
+            own = stamps((product,))
+            inputs = ([own.get(m, ""), *partners.get(m[1:], []), *more] for m in months)
             return [results.identity(revision, each) for each in inputs]
 
         def files(each: Derivation) -> tuple[Path, ...]:
-            names = identities(each.revision, each.partner_products)
+            study = [str(each.study.revision)] if each.study else []
+            names = identities(each.revision, each.partner_products, *study)
             return tuple(f / f"{each.label}.{n}.h5" for f, n in zip(folders, names, strict=True))
 
         return {each: files(each) for each in derivations}
@@ -203,8 +210,10 @@ class Sums:
 
     def orphans(self) -> list[Path]:
         """The folders of months that the workspace no longer holds."""
-        held = {month.folder_name for month in self._catalog.month_stamps()}
-        return sorted(p for p in self._catalog.folder.glob(f"{SUMMARIES}/V*") if p.name not in held)
+        folders = sorted(self._catalog.folder.glob(f"{SUMMARIES}/V*"))
+        products = {"L1", *(folder.name.partition("+")[2] for folder in folders)} - {""}
+        held = {_folder_name(m, p) for p in products for m in self._catalog.month_stamps((p,))}
+        return [folder for folder in folders if folder.name not in held]
 
     def _old_among(
         self, first: Month, last: Month, products: tuple[str, ...], place: Place | None
@@ -229,7 +238,7 @@ class Sums:
                 raise CaliopError(f"{month.month}: {error}") if type(error) is CrashError else error
 
         yield from self._executor.for_question(self._tasks(months, files), finished)
-        self._make_room({file for own in files.values() for file in own})
+        self.make_room({file for own in files.values() for file in own})
 
     def _tasks(self, months: list[Month], files: Files) -> dict[Month, Task]:
         tasks = {}
@@ -250,9 +259,9 @@ class Sums:
     def _is_current(self, month: Month, files: Mapping[Derivation, Path]) -> bool:
         return _of_month(self.files(files, [month]), 0) == files
 
-    def _make_room(self, needed: set[Path]) -> None:
+    def make_room(self, needed: set[Path]) -> None:
         files = self._catalog.folder.glob(f"{SUMMARIES}/V*/*.h5")
-        others, size = [file for file in files if results.label_of(file) not in self._standing], 0
+        others, size = [file for file in files if results.label_of(file) not in self._staying], 0
         for file in sorted(others, key=lambda f: (f in needed, results.last_used(f)), reverse=True):
             with suppress(OSError):
                 size += file.stat().st_size
@@ -263,6 +272,10 @@ class Sums:
 def place_note(place: Place | None) -> dict[str, str]:
     """The attribute that marks a result as that of a place."""
     return {"place": str(place)} if place else {}
+
+
+def _folder_name(month: Month, product: str) -> str:
+    return month.folder_name + f"+{product}" * (product != "L1")
 
 
 def _of_month(files: Files, number: int) -> dict[Derivation, Path]:
@@ -303,7 +316,7 @@ def _built_upon(derivation: Derivation, file: Path, wanted: set[int]) -> Totals:
     return derivation.empty(*derivation.settings)
 
 
-def _read(file: Path, rows: slice = slice(None)) -> Totals:
+def read_totals(file: Path, rows: slice = slice(None)) -> Totals:
     """A damaged file is deleted, to be made again."""
     try:
         totals = results.read_sums(file, rows)
@@ -313,5 +326,5 @@ def _read(file: Path, rows: slice = slice(None)) -> Totals:
             raise CaliopError(f"{file}: cannot be read: {cause_of(error)}") from error
         raise
     results.note_use(file)
-    del totals[_PARTS]
+    totals.pop(_PARTS, None)
     return totals

@@ -1,5 +1,7 @@
 """Which granules, and which of their profiles, a study is asked about."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -31,6 +33,16 @@ def cut_to_months(table: xr.Dataset, first: str | None, last: str | None) -> xr.
     inside = (table.time.values >= start) & (table.time.values < stop)
     run = slice(begin := inside.argmax() if inside.size else 0, begin + np.count_nonzero(inside))
     return table.isel(profile=run if inside[run].all() else inside)  # A slice copies nothing.
+
+
+def month_span(first: str | None, last: str | None) -> tuple[str, str]:
+    start, stop = _period(first, last)
+    return str(start), str(stop - 1)
+
+
+def named_months(months: Iterable[str] | None) -> tuple[str, ...] | None:
+    """The months of a set of monthly maps, in order."""
+    return None if months is None else tuple(sorted({month_span(m, m)[0] for m in months}))
 
 
 def real_if_any(granules: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """Water clouds over a workspace: their averaged echoes, the detector's response, droplet radii."""
 
+import hashlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
@@ -11,9 +12,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from caliop.errors import CaliopError, cause_of
+from caliop.errors import CaliopError, cause_of, require_number
 from caliop.io.radii import parse_radii, read_radii
 from caliop.io.weak_shots import COUNTS, with_weak_shots
+from caliop.noise.cells import Totals
+from caliop.studies import cloud_sums
 from caliop.studies.cloud_statistics import (
     depolarization_by_height,
     methods_compared,
@@ -23,13 +26,20 @@ from caliop.studies.cloud_statistics import (
 from caliop.studies.cloud_tops import cloud_tops, land_echoes, land_echoes_by_surface
 from caliop.studies.low_cloud import profile_at
 from caliop.studies.slope import BIN_KM, checked_response
-from caliop.studies.water_clouds import retrieve
+from caliop.studies.water_clouds import Radius, checked_radii, retrieve
 from caliop.workspace.derive.derivation import ORIGINAL, TRACK, Derivation, Input, concatenate
 from caliop.workspace.derive.executor import Report
 from caliop.workspace.derive.results import Results
 from caliop.workspace.derive.studies import NothingToStudyError
 from caliop.workspace.jobs import Progress
-from caliop.workspace.queries.selection import cut_to_months, in_months, on_track, real_if_any
+from caliop.workspace.queries.selection import (
+    cut_to_months,
+    in_months,
+    month_span,
+    named_months,
+    on_track,
+    real_if_any,
+)
 from caliop.workspace.store.entries import LEVEL_1, Stamp
 from caliop.workspace.store.files import atomic
 
@@ -75,6 +85,23 @@ LAND_ECHOES = Derivation("land-echoes", 1, (ORIGINAL, TRACK), _land, concatenate
 DERIVATIONS = CLOUD_TOPS, OFFICIAL_CLOUD_TOPS, ALL_OFFICIAL_TOPS, LAND_ECHOES
 
 
+def _add_clouds(
+    totals: Totals, tops: xr.Dataset, eta: float | None, radii: cloud_sums.Radii | None
+) -> Totals:
+    clouds = retrieve(
+        tops,
+        response=_responses(tops).used.values,
+        multiple_scattering=eta,
+        droplet_radius=radii.table if radii else cloud_sums.RADIUS,
+    )
+    return cloud_sums.add_water_clouds(totals, clouds)
+
+
+_USUAL_ETA = 0.43
+_CELLS = Derivation("water-cloud-cells", 1, (), _add_clouds, empty=cloud_sums.no_water_clouds)
+STORED_SUMS = [_CELLS.using(_USUAL_ETA, None).of(CLOUD_TOPS)]
+
+
 class WaterClouds:
     """Low water clouds. Months are written "2008-08", and None is the end of the record.
 
@@ -89,12 +116,13 @@ class WaterClouds:
 
     def __init__(self, results: Results) -> None:
         self._catalog, self._studies = results.catalog, results.studies
-        self._radii = results.catalog.folder / "radii"
+        self._sums, self._radii = results.study_sums, results.catalog.folder / "radii"
 
     def granules(self, version: str | None = None) -> pd.DataFrame:
         """The Level 1B that has or had single shots."""
         version = self._version(version)
-        studied = frozenset(self._studies.studied(CLOUD_TOPS))
+        without = self._catalog.cached(self._without_originals, version)
+        studied = frozenset(self._studies.studied(CLOUD_TOPS, without))
         return self._catalog.cached(self._with_shots, version, studied).copy(deep=False)
 
     def clouds(
@@ -122,6 +150,41 @@ class WaterClouds:
         found = retrieve(cut_to_months(tops, first, last), **settings)
         found.attrs = {k: v for k, v in found.attrs.items() if not k.startswith("land_echo")}
         return found
+
+    def summed_maps(
+        self,
+        first: str | None = None,
+        last: str | None = None,
+        *,
+        months: Iterable[str] | None = None,
+        version: str | None = None,
+        official: bool = False,
+        weak_shots: bool = False,
+        multiple_scattering: float | None = None,
+        droplet_radius: Radius = 10.0,
+        wait: bool = True,
+        progress: Progress | None = None,
+    ) -> xr.Dataset:
+        """`maps` of `clouds` from monthly sums. Each month has the `response` of its own granules.
+
+        The attributes `months_held` and `clouds_in_month` say which months have clouds.
+        """
+        granules = _chosen(self.granules(version), first, last)
+        eta, (radii, factor) = multiple_scattering, _radii_and_factor(droplet_radius)
+        if eta is not None:
+            require_number("multiple_scattering", eta, 0.01, 1)
+
+        def answer(eta: float | None) -> xr.Dataset:
+            sums = _CELLS.using(eta, radii).of(_study(official, weak_shots))
+            question = (named_months(months),), granules, month_span(first, last)
+            return self._sums.answer(sums, cloud_sums.water_maps, *question, wait, progress)
+
+        months = named_months(months)
+        maps = answer(_USUAL_ETA)
+        if maps.without_depolarization and eta != _USUAL_ETA:  # Only those clouds need an η.
+            maps = answer(eta and float(eta))
+        maps.extinction_hu.values *= factor
+        return maps
 
     def response(
         self,
@@ -162,7 +225,8 @@ class WaterClouds:
         al. 2011, equation 3). The first question about a granule needs its original.
         """
         granules = in_months(self._catalog.granules(self._version(version), LEVEL_1), first, last)
-        studied = granules.index.isin(self._studies.studied(LAND_ECHOES))
+        without = granules.index[granules.path == ""]
+        studied = granules.index.isin(self._studies.studied(LAND_ECHOES, without))
         granules = real_if_any(granules[(granules.path != "") | studied])
         if granules.empty:
             raise NothingToStudyError(_NEEDS_LEVEL_1)
@@ -170,13 +234,25 @@ class WaterClouds:
         return _by_month_and_surface(cut_to_months(table, first, last))
 
     def store(
-        self, names: Iterable[str] | None = None, jobs: int | None = None, progress: bool = False
+        self,
+        names: Iterable[str] | None = None,
+        jobs: int | None = None,
+        progress: bool = False,
+        sums: bool = True,
     ) -> Report:
-        """Keep the clouds of these granules, or of all, before they are asked for."""
+        """Keep the clouds of these granules, or of all, and then `store_sums`."""
         granules = self._catalog.granules()
         held = granules.index[(granules.kind == LEVEL_1) & (granules.path != "")]
         chosen = held if names is None else held.intersection([*names])
-        return self._studies.store(CLOUD_TOPS, chosen, jobs, progress)
+        report = self._studies.store(CLOUD_TOPS, chosen, jobs, progress)
+        if sums:
+            self.store_sums()
+        return report
+
+    def store_sums(self) -> None:
+        """Keep the sums of our own layers' clouds, for each month whose clouds are all kept."""
+        for sums, granules in self._usual_sums():
+            self._sums.store(sums, granules)
 
     def radius_tables(self) -> list[str]:
         """The CSV files in the workspace's folder `radii`."""
@@ -208,6 +284,15 @@ class WaterClouds:
     def _version(self, version: str | None) -> str:
         return version or next(iter(self._catalog.versions()), "")
 
+    def _usual_sums(self) -> Iterator[tuple[list[Derivation], pd.DataFrame]]:
+        for version in self._catalog.versions():
+            for _, own in self.granules(version).groupby("simulated"):
+                yield STORED_SUMS, own
+
+    def _without_originals(self, version: str) -> list[str]:
+        granules = self._catalog.granules(version, LEVEL_1)
+        return granules.index[granules.path == ""].tolist()
+
     def _with_shots(self, version: str, studied: frozenset[str]) -> pd.DataFrame:
         granules = self._catalog.granules(version, LEVEL_1)
         return granules[(granules.path != "") | granules.index.isin(studied)]
@@ -223,17 +308,33 @@ class WaterClouds:
         progress: Progress | None,
         weak_shots: bool = False,
     ) -> xr.Dataset:
-        granules = in_months(granules, first, last)
-        granules = granules[granules.index == granule] if granule else real_if_any(granules)
-        if granules.empty:
-            raise NothingToStudyError(
-                f"{granule}: has no single shots; choose another granule"
-                if granule
-                else _NEEDS_LEVEL_1
-            )
-        of_nasa = ALL_OFFICIAL_TOPS if weak_shots else OFFICIAL_CLOUD_TOPS
-        derivation = of_nasa if official else CLOUD_TOPS
-        return self._studies.table(derivation, granules.index, wait, progress)
+        names = _chosen(granules, first, last, granule).index
+        return self._studies.table(_study(official, weak_shots), names, wait, progress)
+
+
+def _chosen(
+    granules: pd.DataFrame, first: str | None, last: str | None, granule: str | None = None
+) -> pd.DataFrame:
+    granules = in_months(granules, first, last)
+    granules = granules[granules.index == granule] if granule else real_if_any(granules)
+    if granules.empty:
+        raise NothingToStudyError(
+            f"{granule}: has no single shots; choose another granule" if granule else _NEEDS_LEVEL_1
+        )
+    return granules
+
+
+def _study(official: bool, weak_shots: bool) -> Derivation:
+    return (ALL_OFFICIAL_TOPS if weak_shots else OFFICIAL_CLOUD_TOPS) if official else CLOUD_TOPS
+
+
+def _radii_and_factor(radius: Radius) -> tuple[cloud_sums.Radii | None, float]:
+    """Hu's extinction grows as the cube root of the radius, so only a table needs its own sums."""
+    if not isinstance(given := checked_radii(radius), xr.DataArray):
+        return None, float(np.cbrt(given / cloud_sums.RADIUS))
+    content = given.time.values.astype("datetime64[ns]").tobytes()
+    content += given.values.astype(float).tobytes()
+    return cloud_sums.Radii(hashlib.sha256(content).hexdigest(), given), 1.0
 
 
 def _below_peak() -> xr.Variable:

@@ -37,6 +37,10 @@ class Memory:
         with self._lock:
             return self._values.setdefault(key, value)
 
+    def put(self, key: Hashable, value: object) -> None:
+        with self._lock:
+            self._values[key] = value
+
     def find(self, key: Hashable) -> Any:
         """The value of `key`, or None if it is not in memory."""
         with self._lock:

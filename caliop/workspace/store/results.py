@@ -100,11 +100,11 @@ def write_sums(totals: Totals, file: Path) -> None:
             _store(group, "values", table.reshape(-1)[index], True)
 
 
-def read_sums(file: Path, rows: slice = slice(None)) -> Totals:
-    """The lists whole, and these `rows` of each table."""
+def read_sums(file: Path, rows: slice = slice(None), names: Iterable[str] = ()) -> Totals:
+    """The lists whole, and these `rows` of each table. With `names`, only those."""
     try:
         with open_hdf5(file) as stored:
-            return {name: _restored(stored[name], rows) for name in stored}
+            return {name: _restored(stored[name], rows) for name in names or stored}
     except (OSError, KeyError, ValueError, IndexError, TypeError, RuntimeError) as error:
         raise DamagedSumsError(cause_of(error)) from error
 
