@@ -6,7 +6,6 @@ One simulated granule of 56,000 shots by night and one by day, in the page cache
 seconds.
 """
 
-
 import numpy as np
 from ingest import granule_parser, granules, read_curtains
 from layers import seconds

@@ -79,7 +79,7 @@ def _calibration(state: AboveCloudState, granule: str | None = None) -> xr.Datas
     if state.clean_first or state.clean_last:
         months = state.clean_first, state.clean_last
     box = {"latitude": state.clean_latitudes, "longitude": state.clean_longitudes}
-    options = query_options(state) | box
+    options: dict[str, Any] = query_options(state) | box
     if granule:
         return study.calibration(granule=granule, **options)
     return study.summed_calibration(*months, **options)
