@@ -18,5 +18,5 @@ kernel: Decorator = njit(cache=True, nogil=True, **_OPTIONS)
 """For a function that Python calls."""
 part_of_kernel: Decorator = register_jitable(**_OPTIONS)
 """For one that only kernels call. It must be in their file, whose date tells Numba to recompile."""
-summing_part_of_kernel: Decorator = register_jitable(fastmath={"reassoc"}, **_OPTIONS)
-"""For such a part whose sums may be added in any order, so that they are vectorized."""
+summing_kernel: Decorator = njit(cache=True, nogil=True, fastmath={"reassoc"}, **_OPTIONS)
+"""For a kernel or a part whose sums may be added in any order, so that they are vectorized."""

@@ -38,7 +38,10 @@ class Members(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """The ranks of the windows of `run` levels. Level z lies in windows z to z + run − 1."""
+    """The ranks of the windows of `run` levels, profile after profile.
+
+    The nth of all levels lies in windows n to n + run − 1.
+    """
 
     by_k: np.ndarray
     by_bound: np.ndarray
@@ -65,13 +68,17 @@ def rank_windows(ranks: np.ndarray, run: int, bounds: int) -> tuple[Windows, np.
 
     A window has rank 0 if it has both signs or reaches beyond the profile.
     """
-    by_k, by_bound = windows = np.zeros((*ranks.shape[:-1], LEVELS + run - 1), np.int16)
+    # All profiles are taken as one, which is several times quicker than row by row.
+    _, *shape = ranks.shape
+    by_k, by_bound = windows = np.zeros((2, ranks[0].size + run - 1), np.int16)
     if run <= LEVELS:
-        levels = _shifts(ranks, run)
-        lowest = np.maximum(reduce(np.minimum, levels), -reduce(np.maximum, levels))
-        np.clip(lowest, np.int16(0), np.int16(2**15 - 1), out=windows[..., run - 1 : LEVELS])
+        levels, inside = _shifts(ranks.reshape(2, -1), run), windows[:, run - 1 : ranks[0].size]
+        np.maximum(reduce(np.minimum, levels), -reduce(np.maximum, levels), out=inside)
+        inside *= inside > 0
+        windows[:, run - 1 :].reshape(ranks.shape)[..., LEVELS - run + 1 :] = 0
     top_k, top_bound, top_both = (
-        reduce(np.maximum, _shifts(each, run)) for each in (by_k, by_bound, by_k + by_bound)
+        reduce(np.maximum, _shifts(each, run)).reshape(shape)
+        for each in (by_k, by_bound, by_k + by_bound)
     )
     stop = ((top_k - 1) * bounds + top_bound) * (top_both == top_k + top_bound) - 1
     return Windows(by_k, by_bound, stop, run, bounds), (top_k > 0) & (top_bound > 0)
@@ -159,10 +166,10 @@ def _enter(
                 if stop[i, level] >= 0:
                     _add(table, used, stop[i, level] * LEVELS + level, 1, value)
                     continue
+                first = members.rows[row, 0] * LEVELS + level
                 for half in range(2 * run - 1):  # Each window, then what it shares with the next.
-                    w, other, count = level + half // 2, level + (half + 1) // 2, 1 - half % 2 * 2
-                    k = min(by_k[i, w], by_k[i, other])
-                    bound = min(by_bound[i, w], by_bound[i, other])
+                    w, other, count = first + half // 2, first + (half + 1) // 2, 1 - half % 2 * 2
+                    k, bound = min(by_k[w], by_k[other]), min(by_bound[w], by_bound[other])
                     if k > 0 and bound > 0:
                         key = ((k - 1) * bounds + bound - 1) * LEVELS + level
                         _add(table, used, key, count, count * value)

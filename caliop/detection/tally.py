@@ -90,7 +90,7 @@ class Tally(WithClearance):
         reached = _once_for_granule(levels_reached, profiles)[_rows(profiles, self.period)]
         zone, excess = upper_zone(p), excess_backscatter(p)
         seen, excess = observed_levels(p, excess, p, self.clearance)[0], excess[0]
-        sigma = np.ascontiguousarray(level_sigma(p, p, self.noise_model)[0])
+        sigma = np.ascontiguousarray(level_sigma(p, p, self.noise_model, 0))
         ranks = self._ranks(profiles, excess, sigma, seen & ~spikes_of(p, p)[0])
         windows, found = rank_windows(ranks, self.consecutive, len(self.stops.bounds))
 

@@ -33,7 +33,7 @@ def decoded(
     # Packed integers use their whole range, so that −9999 is a value like any other.
     is_packed = packing != UNCHANGED and array.dtype.kind in "iu" and "_FillValue" in array.attrs
     usual = np.nan if is_packed else FILL
-    fills = [usual, *(_number(array, name, usual) for name in _FILL_ATTRIBUTES)]
+    fills = {usual, *(_number(array, name, usual) for name in _FILL_ATTRIBUTES)}
     is_single = dtype is np.float32 and stored.dtype.str[1:] == "f4"
     with np.errstate(invalid="ignore", over="ignore"):
         if is_single and stored.size >= _WORTH_COMPILED and stored.flags.carray:
@@ -43,7 +43,7 @@ def decoded(
         else:
             values = stored.astype(dtype, copy=False)
             missing = ~(np.abs(values) < _LARGEST)
-            for fill in set(fills):
+            for fill in fills:
                 missing |= values == fill
             np.copyto(values, np.nan, where=missing)
     _convert(values, packing, codes)
@@ -134,7 +134,7 @@ class LazyRows(BackendArray):
 
     def _block(self, table: StoredArray, rows: np.ndarray) -> np.ndarray:
         stored = table.read(int(rows[0]), int(rows[-1]) + 1)
-        if (np.diff(rows) != 1).any():
+        if (rows[1:] != rows[:-1] + 1).any():
             stored = stored[rows - rows[0]]
         return self._decode(table, stored) if self._decode else stored
 

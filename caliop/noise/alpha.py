@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from caliop.instrument import SURFACE_CLEARANCE
-from caliop.kernels import kernel, part_of_kernel, summing_part_of_kernel
+from caliop.kernels import kernel, part_of_kernel, summing_kernel
 from caliop.noise.estimate import DIMS, channels_of, in_atmosphere, level_sigma, noise_of
 
 MIN_LEVELS = 100
@@ -72,7 +72,7 @@ def fit_alpha(
     atmosphere, aloft = (in_atmosphere(p, km) for km in (clearance, max(clearance, free_clearance)))
     alpha, free_alpha = np.full((2, *signal.shape[:2]), np.nan, np.float32)
     rejection = np.full(alpha.shape, Rejection.CHANNEL_NOT_FITTED, np.int8)
-    kept, sigma = np.zeros(signal.shape, bool), level_sigma(p, noise, "altitude")
+    kept = np.zeros(signal.shape, bool)
 
     fitted = [channels.index(name) for name in ("532", "1064") if name in channels]
     if fitted:
@@ -89,11 +89,12 @@ def fit_alpha(
         float(tolerance),
     )
     for i in fitted:
-        has_noise = np.isfinite(sigma[i]).any(axis=1)
+        sigma = level_sigma(p, noise, "altitude", i)
+        has_noise = np.isfinite(sigma).any(axis=1)
         rejection[i] = np.select(
             [cloudy, ~has_noise], [Rejection.STRONG_FEATURE, Rejection.NO_NOISE_ESTIMATE]
         )
-        curtains = [np.ascontiguousarray(x[i], np.float32) for x in (signal, molecular, sigma)]
+        curtains = [np.ascontiguousarray(x, np.float32) for x in (signal[i], molecular[i], sigma)]
         ceiling = np.float32(max_backscatter if i == fitted[0] else np.inf)
         room = np.empty((3, signal.shape[-1]), np.float32)
         given = *curtains, ceiling, clipping, room
@@ -175,7 +176,7 @@ def _fit_profiles(
             keep[z] = False
 
 
-@summing_part_of_kernel
+@summing_kernel
 def _least_squares(
     x: np.ndarray, y: np.ndarray, keep: np.ndarray
 ) -> tuple[float, float, float, float]:

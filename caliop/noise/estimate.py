@@ -6,7 +6,7 @@ import xarray as xr
 
 from caliop.errors import CaliopError
 from caliop.instrument import BACKSCATTER_UNITS, FRAME_SECONDS, SURFACE_CLEARANCE
-from caliop.kernels import kernel
+from caliop.kernels import summing_kernel
 from caliop.noise import stratosphere
 
 DIMS = ("channel", "profile", "altitude")
@@ -169,14 +169,17 @@ def local_sigma(p: xr.Dataset, noise: xr.Dataset, model: str) -> xr.DataArray:
     return on_levels(p, sigma, long_name="noise of a level", units=BACKSCATTER_UNITS)
 
 
-def level_sigma(p: xr.Dataset, noise: xr.Dataset, model: str) -> np.ndarray:
-    molecular = _values(p, "molecular")
+def level_sigma(
+    p: xr.Dataset, noise: xr.Dataset, model: str, row: int | slice = slice(None)
+) -> np.ndarray:
+    """The values of `local_sigma`, for all channels or for the one in a `row`."""
+    molecular = _values(p, "molecular")[row]
     if model == "uniform":
-        return np.broadcast_to(per_profile(p, noise, "sigma"), molecular.shape)
+        return np.broadcast_to(per_profile(p, noise, "sigma")[row], molecular.shape)
     if model != "altitude":
         raise CaliopError(f"noise model must be 'uniform' or 'altitude', not {model!r}")
-    sigma = per_profile(p, noise, "photon_factor") * molecular
-    sigma += per_profile(p, noise, "background_variance")
+    sigma = per_profile(p, noise, "photon_factor")[row] * molecular
+    sigma += per_profile(p, noise, "background_variance")[row]
     sigma /= p.variables["thickness"].values.astype(np.float32)
     return np.sqrt(sigma, out=sigma)
 
@@ -199,7 +202,10 @@ def excess_backscatter(p: xr.Dataset) -> np.ndarray:
 
 def in_atmosphere(p: xr.Dataset, clearance: float = SURFACE_CLEARANCE) -> np.ndarray:
     """On (profile, altitude): `clearance` km or more above the surface, or else above sea level."""
-    return p.variables["altitude"].values >= surface_of(p)[:, None] + clearance
+    altitude = p.variables["altitude"].values
+    rising = np.sort(altitude)
+    possible = altitude >= np.append(rising, np.inf)[:, None]  # Copying rows beats comparing.
+    return possible.take(np.searchsorted(rising, surface_of(p) + clearance), axis=0)
 
 
 def surface_of(p: xr.Dataset) -> np.ndarray:
@@ -240,7 +246,7 @@ def per_profile(
     """A noise variable for the channels of `p`, on (channel, profile, 1)."""
     if name not in noise:
         raise CaliopError("noise= lacks the altitude model: pass all that estimate_noise gives")
-    values = np.array(noise.variables[name].transpose(*DIMS[:2]).values[..., None], dtype)
+    values: np.ndarray = noise.variables[name].transpose(*DIMS[:2]).values.astype(dtype)[..., None]
     if noise is p:
         return values
     wanted, held = channels_of(p), channels_of(noise)
@@ -305,7 +311,7 @@ def _rolling(values: np.ndarray, time: np.ndarray, seconds: float, statistic: st
     return result
 
 
-@kernel
+@summing_kernel
 def _fit_photon_factor(
     pairs: np.ndarray,
     excess: np.ndarray,
@@ -327,21 +333,24 @@ def _fit_photon_factor(
     covariance = spread = share = 0.0
     count = 0
     for i in pairs:
-        own = (variance[i] + variance[i + 1]) / 2
-        for z in range(thickness.size):
+        own, level = (variance[i] + variance[i + 1]) / 2, (smooth[i] + smooth[i + 1]) / 2
+        stop = thickness.size if np.isfinite(own) else 0
+        for z in range(stop):  # Both loops are vectorized, so this one runs on past the feature.
             first, second = excess[i, z], excess[i + 1, z]
-            if high[z] or not np.isfinite(first + second + own):
-                continue
-            rise = max(molecular[i, z] - mean_molecular[i], 0)
-            expected = (smooth[i] + smooth[i + 1]) / 2 + nominal * rise
+            expected = level + nominal * max(molecular[i, z] - mean_molecular[i], 0)
             peak = np.float64(max(first, second))
-            stands_out = peak * peak * thickness[z] > feature_sigmas * feature_sigmas * expected
-            if ((peak > feature_floor) & stands_out) or not (usable[i, z] and usable[i + 1, z]):
-                break
-            step, inverse = first - second, 1 / expected
+            ends = peak * peak * thickness[z] > feature_sigmas * feature_sigmas * expected
+            ends = (ends & (peak > feature_floor)) | ~(usable[i, z] & usable[i + 1, z])
+            ends &= ~high[z] & np.isfinite(first + second)
+            stop = min(stop, z if ends else thickness.size)
+        for z in range(stop):
+            step, known = excess[i, z] - excess[i + 1, z], ~high[z]
+            known &= np.isfinite(excess[i, z] + excess[i + 1, z])
+            rise = max(molecular[i, z] - mean_molecular[i], 0)
+            inverse, rest = 1 / (level + nominal * rise), thickness[z] * (step * step) / 2 - own
             weight = rise * inverse * inverse
-            covariance += weight * (thickness[z] * (step * step) / 2 - own)
-            spread += weight * rise
-            share += weight * rise * nominal * rise * inverse
-            count += 1
+            covariance += weight * rest if known else 0.0
+            spread += weight * rise if known else 0.0
+            share += weight * rise * nominal * rise * inverse if known else 0.0
+            count += known
     return covariance / spread, count, share / spread

@@ -40,16 +40,15 @@ def add(totals: Totals, profiles: xr.Dataset) -> Totals:
     zone = cells.latitude_index(profiles, cells.ZONE_DEGREES)
     place = (cells.period_index(profiles), zone, cells.anomaly_index(profiles))
     cell = np.ravel_multi_index(place, _CELLS).astype(np.uint8)
-    for i, channel in enumerate(channels_of(profiles)):  # One at a time stays in the cache.
-        p = profiles.isel(channel=slice(i, i + 1))
-        excess = excess_backscatter(p)
-        seen = observed_levels(p, excess, p, SURFACE_CLEARANCE)
-        excess[~seen] = np.nan
+    excess, uniform = excess_backscatter(profiles), per_profile(profiles, profiles, "sigma")
+    seen = observed_levels(profiles, excess, profiles, SURFACE_CLEARANCE)
+    for i, channel in enumerate(channels_of(profiles)):
         counts, sums = totals["counts"][rows(channel)], totals["sigma"][rows(channel)]
-        pdf.count_values(counts.reshape(LEVELS, -1, *counts.shape[-2:]), excess[0], cell)
+        np.copyto(excess[i], np.nan, where=~seen[i])
+        pdf.count_values(counts.reshape(LEVELS, -1, *counts.shape[-2:]), excess[i], cell)
         by_cell = np.moveaxis(sums.reshape(LEVELS, -1, 3), 0, -1)
-        added, uniform = by_cell.copy(), per_profile(p, p, "sigma").ravel()
-        _sum_sigma(added, seen[0], uniform, level_sigma(p, p, "altitude")[0], cell)
+        added, by_altitude = by_cell.copy(), level_sigma(profiles, profiles, "altitude", i)
+        _sum_sigma(added, seen[i], uniform[i].ravel(), by_altitude, cell)
         by_cell[:] = added
     return totals
 

@@ -19,12 +19,12 @@ SLOTS = EDGES.size + 1
 
 # A float32's exponent and first three mantissa bits span less than a bin, so they leave one edge
 # to compare with. That is exact, and several times faster than a logarithm.
-_SHIFT = 20
+_SHIFT, _SIGN = 20, 1 << 31
 _SLOT_OF_PREFIX = np.searchsorted(
     EDGES, (np.arange(0x7F800000 >> _SHIFT, dtype=np.uint32) << _SHIFT).view(np.float32), "right"
 ).astype(np.uint8)
-_UPPER_EDGES = np.append(EDGES, np.inf)
-_PROFILES_AT_ONCE = 64  # They are counted level by level, which keeps to few rows of the table.
+_EDGE_OF_PREFIX = np.append(EDGES, np.inf)[_SLOT_OF_PREFIX]
+_LEVELS_AT_ONCE = 16  # Their counts stay in the processor's cache.
 _DENSITY_UNITS = "km sr"
 
 
@@ -118,7 +118,7 @@ def day_night_difference(
 def count_values(counts: np.ndarray, values: np.ndarray, cell: np.ndarray) -> None:
     """Add each finite `values[profile, level]` to `counts[level, cell[profile], sign, slot]`."""
     values = np.ascontiguousarray(values, np.float32)
-    _count(counts, values, values.view(np.uint32), cell)
+    _count(counts, values.view(np.uint32), cell)
 
 
 def _histogram(values: np.ndarray) -> np.ndarray:
@@ -128,13 +128,16 @@ def _histogram(values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _count(counts: np.ndarray, values: np.ndarray, bits: np.ndarray, cell: np.ndarray) -> None:
-    for first in range(0, cell.size, _PROFILES_AT_ONCE):
-        stop = min(first + _PROFILES_AT_ONCE, cell.size)
-        for level in range(values.shape[1]):
-            for i in range(np.uint64(first), np.uint64(stop)):  # Unsigned indices cannot wrap.
-                prefix = (bits[i, level] & 0x7FFFFFFF) >> _SHIFT
+def _count(counts: np.ndarray, bits: np.ndarray, cell: np.ndarray) -> None:
+    """Unsigned indices need no check for wrapping."""
+    for first in range(0, bits.shape[1], _LEVELS_AT_ONCE):
+        stop = min(first + _LEVELS_AT_ONCE, bits.shape[1])
+        for i in range(cell.size):
+            own = cell[i]
+            for level in range(np.uint64(first), np.uint64(stop)):
+                word = bits[i, level]
+                prefix = np.uint32((word & ~_SIGN) >> _SHIFT)
                 if prefix < _SLOT_OF_PREFIX.size:
-                    value, slot = values[i, level], _SLOT_OF_PREFIX[prefix]
-                    slot = np.uint8(slot + (abs(value) >= _UPPER_EDGES[slot]))
-                    counts[level, cell[i], np.uint8(value < 0), slot] += 1
+                    is_beyond = abs(np.uint32(word).view(np.float32)) >= _EDGE_OF_PREFIX[prefix]
+                    slot = np.uint8(_SLOT_OF_PREFIX[prefix] + is_beyond)
+                    counts[level, own, np.uint8(word > _SIGN), slot] += 1

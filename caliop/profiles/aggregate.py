@@ -5,7 +5,7 @@ import xarray as xr
 
 from caliop.errors import CaliopError
 from caliop.instrument import BACKSCATTER_UNITS, SHOTS_PER_FRAME
-from caliop.kernels import kernel
+from caliop.kernels import kernel, part_of_kernel
 from caliop.profiles import grid
 from caliop.profiles.atmosphere import standard_atmosphere
 from caliop.profiles.cf import cf_variable
@@ -133,9 +133,10 @@ def _mean_backscatter(l1: xr.Dataset, starts: np.ndarray, bad: np.ndarray) -> np
         for frames in (slice(i, i + step) for i in range(0, starts.size, step)):
             first = starts[frames]
             shots = curtains[channel, first[0] : first[-1] + SHOTS_PER_FRAME].values
-            shots = np.ascontiguousarray(shots, np.float32)
+            shots = np.ascontiguousarray(shots, np.float32).ravel()
             own = means[channel, frames]
             _average(shots, first - first[0], usable[frames], thickness, own, *room)
+            del shots  # The next block then gets the same memory, which is in the cache.
     return means
 
 
@@ -158,20 +159,25 @@ def _average(
     total: np.ndarray,
     count: np.ndarray,
 ) -> None:
+    """`shots` is flat. The plain sum of a zone stands unless it has met fill or a bad shot."""
     zero, one = np.float32(0), np.float32(1)
     for frame in range(starts.size):
-        start = starts[frame]
+        own = shots[starts[frame] * grid.BINS :]
         for i in range(grid.BINS):
-            total[i] = count[i] = zero
-        for shot in range(SHOTS_PER_FRAME):
-            for zone in range(_ZONE_EDGES.size - 1):
-                if usable[frame, shot, zone]:
-                    # Unsigned indices need no check for wrapping, so the loop is vectorized.
-                    for i in range(np.uint64(_ZONE_EDGES[zone]), np.uint64(_ZONE_EDGES[zone + 1])):
-                        value = shots[start + shot, i]
-                        known = abs(value) < np.inf
-                        total[i] += value if known else zero
-                        count[i] += one if known else zero
+            plain = zero
+            for shot in range(SHOTS_PER_FRAME):
+                plain += own[shot * grid.BINS + i]
+            total[i], count[i] = plain, SHOTS_PER_FRAME
+        for zone in range(_ZONE_EDGES.size - 1):
+            # Unsigned indices need no check for wrapping, so the loops are vectorized.
+            first, stop = np.uint64(_ZONE_EDGES[zone]), np.uint64(_ZONE_EDGES[zone + 1])
+            is_whole = True
+            for shot in range(SHOTS_PER_FRAME):
+                is_whole &= usable[frame, shot, zone]
+            for i in range(first, stop):
+                is_whole &= abs(total[i]) < np.inf
+            if not is_whole:
+                _sum_known(own, usable[frame, :, zone], first, stop, total, count)
         for i in range(grid.BINS):
             total[i] *= thickness[i] / max(count[i], one)
             count[i] = thickness[i] * min(count[i], one)
@@ -181,3 +187,25 @@ def _average(
                 weighted += total[grid.BINS_PER_LEVEL * level + i]
                 weight += count[grid.BINS_PER_LEVEL * level + i]
             means[frame, level] = weighted / weight
+
+
+@part_of_kernel
+def _sum_known(
+    shots: np.ndarray,
+    usable: np.ndarray,
+    first: int,
+    stop: int,
+    total: np.ndarray,
+    count: np.ndarray,
+) -> None:
+    zero, one = np.float32(0), np.float32(1)
+    for i in range(first, stop):
+        total[i] = count[i] = zero
+    for shot in range(SHOTS_PER_FRAME):
+        if usable[shot]:
+            own = shots[shot * grid.BINS :]
+            for i in range(first, stop):
+                value = own[i]
+                known = abs(value) < np.inf
+                total[i] += value if known else zero
+                count[i] += one if known else zero

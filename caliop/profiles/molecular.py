@@ -34,7 +34,7 @@ def molecular_backscatter(atmosphere: xr.Dataset, altitude: np.ndarray) -> xr.Da
     wanted = where[met.size :]
     # No dense products: BLAS rounds by its number of threads, and a worker would differ from here.
     interpolate = csr_array(np.array([np.interp(path, -met, node) for node in np.eye(met.size)]).T)
-    air = np.exp((interpolate @ log_air.T).astype(np.float32))
+    air = np.exp(interpolate @ log_air.T, dtype=np.float32)
     ozone = (interpolate @ ozone.T).astype(np.float32)
     air, air_column, ozone_column = (
         np.ascontiguousarray(values[wanted].T)
@@ -46,13 +46,16 @@ def molecular_backscatter(atmosphere: xr.Dataset, altitude: np.ndarray) -> xr.Da
 
     @cache
     def transmittance(extinction: float, absorption: float) -> np.ndarray:
-        return np.exp(-2 * (extinction * air_column + absorption * ozone_column))
+        exponent = -2 * extinction * air_column
+        exponent -= 2 * absorption * ozone_column
+        return np.exp(exponent, out=exponent)
 
     for i, channel in enumerate(channels):
         backscatter, extinction, absorption = _cross_sections(atmosphere, channel)
         if channel == "532_perp":
             backscatter *= MOLECULAR_DEPOLARIZATION / (1 + MOLECULAR_DEPOLARIZATION)
-        np.multiply(1e3 * backscatter * air, transmittance(extinction, absorption), out=result[i])
+        np.multiply(1e3 * backscatter, air, out=result[i])
+        result[i] *= transmittance(extinction, absorption)
     return xr.DataArray(
         result,
         dims=("channel", "profile", "altitude"),
@@ -69,7 +72,7 @@ def _cross_sections(atmosphere: xr.Dataset, channel: str) -> CrossSections:
 
 def _continued_down(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Replace fill by the level above plus a step, or at the top by the level below less one."""
-    filled = values.astype(float)
+    filled = values.astype(float, order="F")
     for level, step in enumerate(steps):
         above, below = filled[:, level], filled[:, level + 1]
         np.copyto(below, above + step, where=~np.isfinite(below))

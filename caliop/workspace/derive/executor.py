@@ -5,6 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from loky import cpu_count
+
 from caliop.errors import CaliopError
 from caliop.html_table import html_table
 from caliop.workspace.derive import workers
@@ -71,6 +73,10 @@ class Task:
 @dataclass(frozen=True)
 class Executor:
     cluster: Cluster | None = None
+
+    def has_more_workers(self, tasks: int, jobs: int | None) -> bool:
+        """A cluster is taken to have them, since it may still grow."""
+        return tasks < (jobs or cpu_count()) or bool(self.cluster and not jobs)
 
     def for_question(self, tasks: Mapping[Key, Task], finished: Finished[Key]) -> Iterator[float]:
         """The work of a `Job`: it yields the fraction done, and stops if it is not resumed."""

@@ -74,7 +74,7 @@ class MonthlySums:
 
 
 class Sums:
-    """The `standing` sums are made at ingest, each group in a task of its own, and they stay.
+    """The `standing` sums are made at ingest, and they stay. Spare workers take a group each.
 
     So do those `of_studies`, which are made when a study is stored.
     Other sums are made when they are asked for, and the least used make room for new ones.
@@ -202,10 +202,14 @@ class Sums:
                 raise error
 
         months = [*self._catalog.month_stamps()]
-        tasks: dict[tuple[Month, int], Task] = {}
-        for number, group in enumerate(self._groups):
-            own = self._tasks(months, self.files(group, months))
-            tasks |= {(month, number): task for month, task in own.items()}
+
+        def tasks_of(*groups: Iterable[Derivation]) -> dict[tuple[Month, int], Task]:
+            each = (self._tasks(months, self.files(group, months)) for group in groups)
+            return {(month, n): task for n, own in enumerate(each) for month, task in own.items()}
+
+        tasks = tasks_of(self._standing.values())  # These read each granule only once.
+        if tasks and self._executor.has_more_workers(len(tasks), jobs):
+            tasks = tasks_of(*self._groups)
         self._executor.for_command(tasks, finished, "Summarizing", jobs, progress)
 
     def orphans(self) -> list[Path]:
