@@ -110,6 +110,10 @@ class LazyRows(BackendArray):
 
     def _select(self, key: tuple) -> np.ndarray:
         which, rows, columns = key if len(key) == 3 else (0, *key)
+        # Averaging reads a granule in 84 such blocks, so they skip the general case.
+        if isinstance(which, int) and isinstance(rows, slice) and isinstance(columns, slice):
+            width: tuple[int, ...] = (len(range(self.shape[-1])[columns]),)
+            return self._read(self._tables[which], _positions(rows, self.shape[-2]), columns, width)
         which, rows = _positions(which, len(self._tables)), _positions(rows, self.shape[-2])
         width = _positions(columns, self.shape[-1]).shape
         if which.size == 1:

@@ -19,7 +19,7 @@ def channel_rows(profiles: xr.Dataset) -> np.ndarray:
 
 
 def period_index(profiles: xr.Dataset) -> np.ndarray:
-    return profiles.is_night.values.astype(np.intp)
+    return profiles.variables["is_night"].values.astype(np.intp)
 
 
 def latitude_index(profiles: xr.Dataset, degrees: int) -> np.ndarray:

@@ -63,11 +63,7 @@ def estimate_noise(
     excess, molecular = excess_backscatter(p), _values(p, "molecular")
     thickness = p.thickness.values.astype(float)
     high = p.altitude.values > above
-    top = slice(np.count_nonzero(high))
-    high_excess, high_molecular = (
-        x[..., top].copy() if high[top].all() else np.compress(high, x, axis=-1)
-        for x in (excess, molecular)
-    )
+    high_excess, high_molecular = (x[..., : high.sum()].copy() for x in (excess, molecular))
     mu, variance, mean_molecular = _moments(
         high_excess, high_molecular, thickness[high], max(min_levels, 2)
     )

@@ -24,7 +24,6 @@ _SLOT_OF_PREFIX = np.searchsorted(
     EDGES, (np.arange(0x7F800000 >> _SHIFT, dtype=np.uint32) << _SHIFT).view(np.float32), "right"
 ).astype(np.uint8)
 _EDGE_OF_PREFIX = np.append(EDGES, np.inf)[_SLOT_OF_PREFIX]
-_LEVELS_AT_ONCE = 16  # Their counts stay in the processor's cache.
 _DENSITY_UNITS = "km sr"
 
 
@@ -118,7 +117,8 @@ def day_night_difference(
 def count_values(counts: np.ndarray, values: np.ndarray, cell: np.ndarray) -> None:
     """Add each finite `values[profile, level]` to `counts[level, cell[profile], sign, slot]`."""
     values = np.ascontiguousarray(values, np.float32)
-    _count(counts, values.view(np.uint32), cell)
+    recent = np.zeros((len(counts), len(SIGNS) * SLOTS), counts.dtype)
+    _count(counts.reshape(*counts.shape[:2], -1), values.view(np.uint32), cell, recent)
 
 
 def _histogram(values: np.ndarray) -> np.ndarray:
@@ -128,16 +128,19 @@ def _histogram(values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _count(counts: np.ndarray, bits: np.ndarray, cell: np.ndarray) -> None:
-    """Unsigned indices need no check for wrapping."""
-    for first in range(0, bits.shape[1], _LEVELS_AT_ONCE):
-        stop = min(first + _LEVELS_AT_ONCE, bits.shape[1])
-        for i in range(cell.size):
+def _count(counts: np.ndarray, bits: np.ndarray, cell: np.ndarray, recent: np.ndarray) -> None:
+    """Profiles in one cell are first counted in `recent`, which stays in the processor's cache."""
+    for i in range(cell.size):
+        for level in range(bits.shape[1]):
+            word = bits[i, level]
+            prefix = np.uint32((word & ~_SIGN) >> _SHIFT)
+            if prefix < _SLOT_OF_PREFIX.size:
+                is_beyond = abs(np.uint32(word).view(np.float32)) >= _EDGE_OF_PREFIX[prefix]
+                slot = _SLOT_OF_PREFIX[prefix] + is_beyond + SLOTS * (word > _SIGN)
+                recent[level, np.uint8(slot)] += 1
+        if i + 1 == cell.size or cell[i + 1] != cell[i]:
             own = cell[i]
-            for level in range(np.uint64(first), np.uint64(stop)):
-                word = bits[i, level]
-                prefix = np.uint32((word & ~_SIGN) >> _SHIFT)
-                if prefix < _SLOT_OF_PREFIX.size:
-                    is_beyond = abs(np.uint32(word).view(np.float32)) >= _EDGE_OF_PREFIX[prefix]
-                    slot = np.uint8(_SLOT_OF_PREFIX[prefix] + is_beyond)
-                    counts[level, own, np.uint8(word > _SIGN), slot] += 1
+            for level in range(bits.shape[1]):
+                for place in range(recent.shape[1]):
+                    counts[level, own, place] += recent[level, place]
+                    recent[level, place] = 0

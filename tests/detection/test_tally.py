@@ -70,6 +70,18 @@ def test_the_sliders_own_stops_keep_16_bit_keys(awkward):
     assert tally.add(tally.empty(), awkward)["detected_key"].dtype == np.uint16
 
 
+def test_attenuated_air_is_found_anew_when_only_the_noise_differs():
+    position = "profile", np.zeros(60)
+    p = air("night", 60).assign_coords(latitude=position, longitude=position)
+    p = p.assign(estimate_noise(p))
+    p.backscatter.values[..., 150], p.backscatter.values[..., 151:] = 0.1, 0
+    drowned = p.assign(background_variance=p.background_variance + 1)
+    tally = Tally("532", "night", 2, "uniform", SliderStops())
+    hidden = [tally.add(tally.empty(), each)["observed"][1::2].sum() for each in (p, drowned)]
+    assert hidden[0] > 0
+    assert hidden[1] == 0
+
+
 def test_more_stops_than_a_rank_can_number_are_refused():
     with pytest.raises(CaliopError, match="not 40000"):
         SliderStops(tuple(range(40_000)), (0,))
