@@ -98,7 +98,7 @@ class Columns:
         return present, steps.reshape(-1, _EDGES)[:, :-1].cumsum(axis=1) * float(self.shots_per_run)
 
     def by_record(self, classes: np.ndarray, bins: np.ndarray) -> np.ndarray:
-        """Each record's number of cells in some classes and bins, both given as 0 and 1."""
+        """Each record's number of cells in some classes, given as 0 and 1. `bins` are weights."""
         above = np.append(0, np.cumsum(bins))
         cells = classes[self.class_] * (above[self.stop] - above[self.first])
         return np.bincount(self.record, cells, self.time.size) * self.shots_per_run

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from caliop.climatology.columns import ALTITUDE
-from caliop.climatology.tables import Heights, bins_between, dataset
+from caliop.climatology.tables import Heights, bins_between, dataset, weights_between
 from caliop.errors import CaliopError
 from caliop.noise.cells import Totals, ratio
 
@@ -17,9 +17,10 @@ def pool_passes(passes: xr.Dataset, altitude: Heights = None) -> xr.Dataset:
     """Pool the passes of `climatologies.passes` or of `climatologies.extinction_passes`.
 
     The first give `found`, `searched`, `occurrence`, its `uncertainty` and the number of `passes`.
-    With `altitude`, two heights in km, the bins between them are pooled too. The second give
-    `extinction` and `optical_depth`, each with an `…_uncertainty`, `samples` and `passes`, and
-    `altitude` limits them to those bins. It suits `groupby`:
+    With `altitude`, two heights in km, the bins between them are pooled too, and each counts once
+    for every 30 m of its thickness. The second give `extinction` and `optical_depth`, each with an
+    `…_uncertainty`, `samples` and `passes`, and `altitude` limits them to those bins. It suits
+    `groupby`:
     `passes.groupby("time.season").map(caliop.pool_passes)`.
     """
     held = passes.keys() if isinstance(passes, xr.Dataset) else set()
@@ -38,7 +39,10 @@ def pool_passes(passes: xr.Dataset, altitude: Heights = None) -> xr.Dataset:
         tables = pooled_extinction(y, x, sums.thickness.values)
         tables |= {"samples": x.sum(axis=0).astype(int), "passes": (x > 0).sum(axis=0)}
     else:
-        sums = (sums if altitude is None else sums.sum("altitude")).transpose("overpass", ...)
+        if altitude is not None:
+            weights = xr.DataArray(weights_between(altitude), {"altitude": ALTITUDE})
+            sums = (sums * weights).sum("altitude")
+        sums = sums.transpose("overpass", ...)
         y, x = (sums[name].values for name in names)
         tables = {"found": y.sum(axis=0).astype(int), "searched": x.sum(axis=0).astype(int)}
         tables["occurrence"], tables["uncertainty"] = _ratio_of_sums(y, x)

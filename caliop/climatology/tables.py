@@ -131,6 +131,11 @@ def bins_between(altitude: Heights) -> np.ndarray:
     return np.arange(ALTITUDE.size) == apart.argmin()
 
 
+def weights_between(altitude: Heights) -> np.ndarray:
+    """The thickness of the `bins_between`, in whole steps of 30 m, and 0 for the other bins."""
+    return bins_between(altitude) * np.round(THICKNESS / THICKNESS.min()).astype(int)
+
+
 def _calendar(held: list[np.datetime64], asked: Months) -> np.ndarray:
     """Every month that was asked for, but none far outside the mission. The default is `held`."""
     first, last = asked

@@ -165,6 +165,16 @@ def test_the_error_is_over_passes_and_a_month_without_data_is_missing(holding):
     assert not workspace.climatology(BUSAN, "2010-03", "2010-03").occurrence.count()
 
 
+def test_pooled_heights_count_by_their_thickness(holding):
+    """Cirrus fills the 1.2 km above 8.2 km, and the 1.2 km below are clear."""
+    arrays = mask(2, shots=0)
+    arrays[FLAGS][:, 165:1165].reshape(2, 5, 200)[:, :, -20:] = CIRRUS
+    asked, heights = holding("VFM", arrays).climatologies, (BINS[255 + 39], BINS[255 - 20])
+    assert pool_passes(asked.passes("cirrus"), heights).occurrence == 0.5
+    assert asked.map("cirrus", altitude=heights).occurrence.max() == 0.5
+    assert asked.contributors("cirrus", altitude=heights).occurrence.tolist() == [0.5]
+
+
 def test_a_map_crosses_the_date_line(holding):
     arrays = mask(4)
     arrays["Longitude"][:, 0] = 179.7, 179.9, -179.9, -179.7

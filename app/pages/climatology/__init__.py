@@ -12,6 +12,7 @@ METHOD = """
     **Occurrence** is the share of the observed cells that have the kind. Observed is clear air or
     a feature, and not the surface or “no signal”. A coarse cell counts once for each shot that it
     covers, and a shot counts once, whichever products hold it. Versions are never added together.
+    In a range of heights, each bin counts by its thickness.
 
     A **pass** is one orbit's stretch through the place, by day or by night. The profiles of a pass
     are not independent, so bands and bars are one **standard error over passes**. One pass has

@@ -11,7 +11,7 @@ from caliop.climatology import counts
 from caliop.climatology.extinction import ExtinctionByMonth, ExtinctionByPass
 from caliop.climatology.passes import in_passes
 from caliop.climatology.place import AnyPlace
-from caliop.climatology.tables import Heights, Table, bins_between
+from caliop.climatology.tables import Heights, Table, weights_between
 from caliop.errors import CaliopError, require_number
 from caliop.instrument import PERIODS
 from caliop.workspace.derive import sums
@@ -168,10 +168,11 @@ class Climatologies:
     ) -> xr.Dataset:
         """`found`, `searched`, `occurrence` and `passes` on (period, latitude, longitude).
 
-        Only the bins between two heights in km count, if `altitude` is given. Cells are `degrees`
-        wide: by default 2°, or less in a small place. Across the date line, longitudes exceed 180°.
+        Only the bins between two heights in km count, if `altitude` is given, and each once for
+        every 30 m of its thickness. Cells are `degrees` wide: by default 2°, or less in a small
+        place. Across the date line, longitudes exceed 180°.
         """
-        chosen, bins = self._select(place, first, last, options), bins_between(altitude)
+        chosen, bins = self._select(place, first, last, options), weights_between(altitude)
         west, south, east, north = bounds = chosen.place.bounds if chosen.place else _WORLD
         if degrees is None:
             wanted = max(east - west, north - south) / _CELLS_ACROSS
@@ -220,7 +221,7 @@ class Climatologies:
         """
         if period not in (None, *PERIODS):
             raise CaliopError(f"period must be day, night or None, not {period!r:.60}")
-        chosen, bins = self._select(place, first, last, options), bins_between(altitude)
+        chosen, bins = self._select(place, first, last, options), weights_between(altitude)
         table = partial(counts.ByGranule, chosen.kinds.only(kind), bins)
         rows = self._answer(
             chosen, ("by granule", kind, bins.tobytes()), lambda _: table(), options
