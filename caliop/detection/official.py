@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from caliop.detection.regrid import coverage, is_found_within, regrid
+from caliop.detection.regrid import coverage, is_found_within, layer_edges, regrid
 from caliop.detection.tally import ZONE_SHAPE, Tally, part_of, upper_zone
 from caliop.detection.thresholds import WithClearance
 from caliop.instrument import BACKSCATTER_UNITS, FRAME_SECONDS, PERIODS
@@ -180,7 +180,7 @@ def _layer_backscatter(layers: xr.Dataset, grid: xr.Dataset, max_averaging: floa
     nearest = order[np.searchsorted(layers.time.values[order], wanted - reach) % order.size]
     columns = ["top", "base", "integrated_backscatter"]
     layers = layers[[*columns, "feature_type", "averaging"]].isel(profile=nearest)
-    top, base, integral = (layers[name].values for name in columns)
+    (top, base), integral = layer_edges(layers), layers.integrated_backscatter.values
     used = is_feature(layers.feature_type.values) & is_found_within(layers, max_averaging)
     used &= (top > base) & np.isfinite(integral)
     altitude, half = grid.altitude.values, grid.thickness.values / 2

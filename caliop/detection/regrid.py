@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from caliop.instrument import SHOT_SECONDS
+from caliop.io import level2_mask
 from caliop.io.flags import AVERAGING_KM, FeatureType
 from caliop.io.weak_shots import counts, is_observed, with_weak_shots
 from caliop.profiles.forms import GRID, LAYERS, LEVEL_2_MASK, MASK
@@ -82,6 +83,21 @@ def coverage(level2: xr.Dataset, grid: xr.Dataset) -> tuple[np.ndarray, np.ndarr
     return stop > first, 2 * (lost[stop] - lost[first]) > stop - first
 
 
+def layer_edges(layers: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The top and the base of each layer, as the outer edges of its first and last bin.
+
+    NASA's products give the centres of those bins. Our own and simulated layers give the edges.
+    """
+    top, base = layers.top.values, layers.base.values
+    is_nasas = layers.attrs.get("simulated") == 0 and layers.attrs.get("product") != "05kmOwn"
+    if not (is_nasas and top.size):
+        return top, base
+    centres = level2_mask.nominal_grids(layers.time.values[0])[0]
+    half, between = level2_mask.thickness(centres) / 2, (centres[1:] + centres[:-1]) / 2
+    above, below = (half[np.searchsorted(-between, -bound)] for bound in (top, base))
+    return top + above, base - below
+
+
 def _standard_source(source: xr.Dataset) -> xr.Dataset:
     if isinstance(source, xr.Dataset) and "top" in source and "feature_type" in source:
         if source.feature_type.dtype.kind == "f" and {"profile", "layer"} <= {*source.dims}:
@@ -141,7 +157,7 @@ def _draw_layers(
     source: xr.Dataset, altitude: np.ndarray, types: Collection[int], max_averaging: float | None
 ) -> np.ndarray:
     """The cells that layers fill, wanted ones on top. An unknown surface is at sea level."""
-    top, base = source.top.values, source.base.values
+    top, base = layer_edges(source)
     ground = np.zeros(len(top))
     if "surface_elevation" in source:
         ground = np.nan_to_num(source.surface_elevation.values)

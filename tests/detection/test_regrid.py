@@ -103,13 +103,18 @@ def test_a_layer_product_sees_from_its_ceiling_to_the_ground():
     assert picture(regrid(table, grid(1, 15, range(10, -1, -1)))) == "xx..##..xx"
 
 
-def test_real_layers_keep_their_depth(samples):
-    table = open_granule(samples / "CLay_4.h5")
+@pytest.mark.parametrize("file", ["CLay_4.h5", "*333mCLay*"])
+def test_real_layers_fill_the_bins_of_level_1b_from_top_to_base(samples, l1_sample, file):
+    table, bins = open_granule(next(samples.glob(file))), open_granule(l1_sample)
     table = table.isel(profile=table.top.count("layer") == 1)
-    levels = grid(1, 15, np.arange(30, -1, -0.03)).drop_dims("profile")
-    found = regrid(table, levels.assign_coords(time=table.time), types=[2, 4])
-    depth = (table.top - table.base).sum("layer")
-    np.testing.assert_allclose(0.03 * found.feature.sum("altitude"), depth, atol=0.031)
+    top, base = (table[name].max("layer").values[:, None] for name in ("top", "base"))
+    centres = bins.altitude.values
+    assert np.abs(np.vstack([top, base]) - centres).min(axis=1).max() < 1e-4
+    coords = {"time": table.time, "altitude": centres, "thickness": bins.thickness}
+    levels = xr.Dataset(coords=coords, attrs={"shots_per_profile": table.shots_per_profile})
+    found = regrid(table, levels, types=[2, 4])
+    inside = (centres < top + 1e-3) & (centres > base - 1e-3)
+    np.testing.assert_array_equal(found.feature, inside)
 
 
 def test_real_products_land_on_their_own_grid_unchanged(samples):

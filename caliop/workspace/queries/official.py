@@ -50,9 +50,9 @@ class Official:
         self._level2 = Input((*chain(*products),), variables=official.VARIABLES, every=True)
         inputs = STORED, self._level2
         self._scores = Derivation(
-            "scores", 2, inputs, official.add_scores, empty=official.no_scores
+            "scores", 3, inputs, official.add_scores, empty=official.no_scores
         )
-        self._zonal = Derivation("level2", 2, inputs, official.add_zonal, empty=official.no_zonal)
+        self._zonal = Derivation("level2", 3, inputs, official.add_zonal, empty=official.no_zonal)
 
     def with_weak_shots(self) -> Self:
         """The same questions, in which NASA's records with weak laser shots count too."""
