@@ -38,8 +38,13 @@ class Page:
         self._package = about = import_module(f"{__name__}.{folder}")
         self.key, self.title, self.group = folder.replace("_", "-"), about.TITLE, about.GROUP
         self.sentence, self.method = about.SENTENCE, about.METHOD
+        self._level2_texts = getattr(about, "LEVEL_2_ALONE", (self.sentence, self.method))
         self.has_body = getattr(about, "HAS_BODY", False)
         self.state = getattr(about, f"{folder.title().replace('_', '')}State")
+
+    def texts(self, state: State) -> tuple[str, str]:
+        """The sentence and the Method note of what the page shows in this workspace."""
+        return self._level2_texts if state.is_level2_alone() else (self.sentence, self.method)
 
     def module(self, name: str) -> ModuleType:
         """A module is imported at first use, so that `caliop plot` never loads Panel."""

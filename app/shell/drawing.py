@@ -4,10 +4,12 @@ import logging
 import operator
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
+from inspect import cleandoc
 
 import param
 from bokeh.document import Document
+from markdown_it import MarkdownIt
 from panel.custom import Child
 
 from caliop import CaliopError
@@ -77,6 +79,11 @@ class Drawing:
         show = partial(self._made, state, made)
         when_ready(lambda: made.add_done_callback(lambda _: self._later(show)))
 
+    def describe(self, state: State) -> None:
+        """Show the page's sentence and Method note, which can change as granules arrive."""
+        sentence, method = PAGES[state.page].texts(state)
+        self._heading.param.update(sentence=sentence, method=_rendered(method))
+
     def cancel(self) -> None:
         """Stop what the figure is waiting for, until the next `draw`."""
         self._await(())
@@ -86,7 +93,7 @@ class Drawing:
         page, figure = PAGES[state.page], figure_so_far(state)
         outlined, listing = with_listing(state, figure)
         views = {} if page.has_body else self._canvas.prepare(outlined)
-        return outlined, views, listing, page.sentence + HINT * has_cells(state, figure)
+        return outlined, views, listing, page.texts(state)[0] + HINT * has_cells(state, figure)
 
     def _made(self, state: State, made: Future[_Made]) -> None:
         if is_current := state.page == self._state.page:
@@ -121,6 +128,7 @@ class Drawing:
         self._heading.param.update(
             title=figure.title,
             sentence=sentence,
+            method=_rendered(PAGES[state.page].texts(state)[1]),
             warnings=self.warnings,
             notes=[*self.remarks, *figure.notes],
             problem="",
@@ -163,3 +171,8 @@ class Drawing:
 
     def _progress(self) -> float | None:
         return min((job.fraction for job in self._jobs), default=None)
+
+
+@cache
+def _rendered(method: str) -> str:
+    return MarkdownIt().render(cleandoc(method))

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib import resources
-from inspect import cleandoc
 from typing import ClassVar
 
 import panel as pn
@@ -12,7 +11,6 @@ import panel_material_ui as pmui
 import param
 from bokeh.document import Document
 from bokeh.themes import Theme
-from markdown_it import MarkdownIt
 from panel.util import edit_readonly
 
 from caliop.plot.charts.figure import Figure
@@ -139,10 +137,8 @@ class Shell:
         self._sidebar.objects = controls
         self._figure.visible = not page.has_body
         self._body.param.update(visible=page.has_body, objects=body)
-        method = MarkdownIt().render(cleandoc(page.method))
-        self._heading.param.update(
-            title=page.title, sentence=page.sentence, method=method, notes=[], problem=""
-        )
+        self._heading.param.update(title=page.title, notes=[], problem="")
+        self._drawing.describe(self._state)
 
     def _show(self, query: str) -> None:
         """Go to a link's view, but stay in this visitor's theme."""

@@ -6,7 +6,7 @@ import pytest
 import caliop
 from caliop_app import link
 from caliop_app.notebook import as_python
-from caliop_app.pages import DashboardState
+from caliop_app.pages import PAGES, DashboardState
 from caliop_app.pages.shared.snippets import variable
 
 
@@ -58,3 +58,13 @@ def test_the_bands_add_up_to_the_climatology(masks):
 def test_only_what_needs_level_1b_says_so(masks):
     with pytest.raises(caliop.CaliopError, match="needs Level 1B"):
         exported(masks, "page=distributions&version=4.51")
+
+
+@pytest.mark.parametrize("page", ["maps", "occurrence"])
+def test_the_words_of_a_page_are_of_what_it_shows(masks, demo, tmp_path, page):
+    sentence, method = PAGES[page].texts(DashboardState(masks))
+    assert "Level 2 finds cloud and aerosol" in sentence
+    assert not any(symbol in sentence + method for symbol in "σμβ")
+    assert "Δβ" in PAGES[page].texts(DashboardState(demo))[1]
+    with pytest.raises(caliop.CaliopError, match="needs Level 1B or Level 2"):
+        exported(caliop.Workspace(tmp_path), f"page={page}")

@@ -24,6 +24,18 @@ METHOD = """
 
     Source: Wu et al. (2011), *Atmos. Chem. Phys.* 11, sections 3 and 4, Figs 4 and 5.
 """
+LEVEL_2_ALONE = (
+    "How often Level 2 finds cloud and aerosol, by day and by night.",
+    """
+    **Occurrence** is the share of the chosen altitudes that Level 2 calls cloud, or aerosol, out
+    of the air that it observed. The surface and the air under opaque layers are not counted. Each
+    bin counts by its thickness, and each shot once, whichever products hold it.
+
+    Less is detected by day, so much of the difference between day and night is sensitivity.
+
+    With Level 1B, this page maps the noise and what a threshold finds.
+    """,
+)
 
 
 class MapsState(WeakShotsState, CountingState):

@@ -11,10 +11,11 @@ from caliop_app.pages.maps import MapsState, level2_alone
 from caliop_app.pages.maps.around_place import around_place
 from caliop_app.pages.maps.every_profile import every_profile_figure
 from caliop_app.pages.shared.feature_masks import detector_notes, k_periods
+from caliop_app.pages.shared.level2_alone import is_shown
 
 
 def make_figure(state: MapsState) -> Figure:
-    if state.is_level2_alone():
+    if is_shown(state):
         return level2_alone.make_figure(state)
     return around_place(state, _figure)
 

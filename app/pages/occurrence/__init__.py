@@ -25,6 +25,21 @@ METHOD = """
 
     Source: Wu et al. (2011), *Atmos. Chem. Phys.* 11, section 4, Figs 10–12 and 14.
 """
+LEVEL_2_ALONE = (
+    "How often Level 2 finds cloud and aerosol, by latitude, height and month.",
+    """
+    **Occurrence** is the share of the observed air that Level 2 calls cloud, or aerosol. The
+    surface and the air under opaque layers are not counted. Each shot counts once, whichever
+    products hold it, and in a range of heights each bin counts by its thickness.
+
+    A **pass** is one orbit's stretch through the place, by day or by night. The profiles of a pass
+    are not independent, so bars are one **standard error over passes**.
+
+    Less is detected by day, so much of the difference between day and night is sensitivity.
+
+    With Level 1B, this page shows what a threshold finds in each channel, beside Level 2.
+    """,
+)
 
 
 class OccurrenceState(ReferenceState):

@@ -17,6 +17,7 @@ from caliop.workspace.jobs import Pending
 from caliop_app.pages.occurrence import OccurrenceState, by_altitude, level2_alone
 from caliop_app.pages.occurrence.series import QUANTITIES, from_zero, month_axis, monthly_marks
 from caliop_app.pages.shared.feature_masks import detector_notes, k_periods
+from caliop_app.pages.shared.level2_alone import is_shown
 from caliop_app.pages.shared.statistics import FigureBuilder
 
 _THINNEST = 0.002  # km: a range that lies within one level
@@ -31,7 +32,7 @@ _SOURCES: dict[str, tuple[str, str, Dash]] = {
 
 
 def make_figure(state: OccurrenceState) -> Figure:
-    if state.is_level2_alone():
+    if is_shown(state):
         return level2_alone.make_figure(state)
     parts = FigureBuilder(state)
     parts.notes += [state.anomaly_note(), *state.levels_notes(), *detector_notes(state.thresholds)]

@@ -13,6 +13,15 @@ from caliop_app.pages.shared.parameters import WeakShotsState
 KINDS = ("cloud", "aerosol")
 
 
+def is_shown(state: WeakShotsState) -> bool:
+    """Whether the page shows Level 2 alone. A workspace without either level is refused."""
+    if not state.versions():
+        raise CaliopError(
+            "This page needs Level 1B or Level 2. Add some on the Data page, or with caliop ingest."
+        )
+    return state.is_level2_alone()
+
+
 def selection(state: WeakShotsState) -> dict[str, Any]:
     """The arguments of a question to `Workspace.climatologies`."""
     given: dict[str, Any] = {"place": state.place, "first": state.first, "last": state.last}
