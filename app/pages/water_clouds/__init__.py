@@ -11,7 +11,8 @@ METHOD = """
     Thirty shots of opaque water cloud, with its top under 2 km and δ under 0.35, are aligned on
     their peaks and averaged. The 532 nm detector smears a strong echo downwards. This
     **response** is measured on flat, snow-free land once there are 500 such echoes, and until
-    then is one measured on the sea. It is taken out by solving for all bins at once.
+    then is one measured on the sea. It is taken out by solving for all bins at once. In **Maps**,
+    each month has the response of its own granules.
 
     The **slope** −d ln β/dr = 2ησ is fitted to the four bins below the peak, which a cloud may
     fill only in part; it is twice the paper's "slope". η = ((1 − δ)/(1 + δ))² is the share of
