@@ -170,7 +170,9 @@ def _fit_profiles(
         else:
             _keep_lone_outliers(x, y, keep, slope, scatter, clipping)
             slope = _least_squares(x, y, keep)[0]
-            alpha[i] = 1 + (slope + _slope_lost_to_screen(x, top, keep, slope, scatter))
+            if ceiling < np.inf:
+                slope += _slope_lost_to_screen(x, top, keep, slope, scatter)
+            alpha[i] = 1 + slope
             continue
         for z in range(x.size):
             keep[z] = False

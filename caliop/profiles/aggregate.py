@@ -104,7 +104,7 @@ def profiles_dataset(
 def _require_level1(l1: xr.Dataset, name: str) -> None:
     if l1.attrs.get("product", "L1") != "L1" or "backscatter" not in l1:
         raise CaliopError(f"{name}: is not Level 1B, so it cannot be averaged to 5 km")
-    if l1.sizes["altitude"] != grid.BINS or l1.altitude[0] < l1.altitude[-1]:
+    if l1.sizes["altitude"] != grid.BINS or l1.altitude.values[0] < l1.altitude.values[-1]:
         raise CaliopError(
             f"{name}: averaging to 5 km needs all {grid.BINS} bins of Level 1B from the top down,"
             f" and this has {l1.sizes['altitude']} altitudes"

@@ -1,6 +1,7 @@
 """The molecular model: the attenuated backscatter of clear air."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -86,6 +87,8 @@ def _running_integral(density: np.ndarray, path: np.ndarray) -> np.ndarray:
     """The column in m⁻² of a density on (level, profile), by trapezoids along a path in km."""
     # SciPy's cumulative_trapezoid is not used, since importing it would slow every worker.
     column = np.zeros_like(density)
-    for level, metres in enumerate(1e3 * np.diff(path).astype(density.dtype)):
-        column[level + 1] = column[level] + (density[level] + density[level + 1]) * (metres / 2)
+    np.add(density[:-1], density[1:], out=column[1:])
+    column[1:] *= 1e3 * np.diff(path).astype(density.dtype)[:, None] / 2
+    for above, level in pairwise(column):  # Several times quicker than `cumsum` along this axis.
+        level += above
     return column

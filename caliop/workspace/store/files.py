@@ -241,10 +241,11 @@ def _encoded(variable: xr.Variable) -> tuple[np.ndarray, dict[str, Any]]:
 
 def _decoded(stored: _Array, lazy_from: Path | None, scales: dict[int, str]) -> xr.Variable:
     dims, attrs = stored.dimensions(scales), stored.attributes()
-    array = h5py.Dataset(stored.id, readonly=True)
-    if lazy_from and "altitude" in dims and array.compression:
-        return xr.Variable(dims, indexing.LazilyIndexedArray(_Curtain(lazy_from, array)), attrs)
-    values = array.asstr()[...].astype(str) if array.dtype.kind == "O" else array[...]
+    array = partial(h5py.Dataset, stored.id, readonly=True)
+    if lazy_from and "altitude" in dims and array().compression:
+        return xr.Variable(dims, indexing.LazilyIndexedArray(_Curtain(lazy_from, array())), attrs)
+    is_text = stored.id.dtype.kind == "O"
+    values = array().asstr()[...].astype(str) if is_text else _values(stored.id)
     for marks, dtype in ((_TIME, "datetime64[ns]"), (_BOOLEAN, "bool")):
         if marks.items() <= attrs.items():
             values = values.view(dtype)
