@@ -2,9 +2,10 @@ import zlib
 
 import numpy as np
 
+from caliop.plot.charts.figure import Axis, numbers
 from caliop.plot.charts.quantities import SCALES
 from caliop.plot.charts.shapes import Image, Scale
-from caliop_app.render.live.precision import pixels_to_send
+from caliop_app.render.live.precision import coordinates_to_send, pixels_to_send
 
 
 def sent(values, scale=SCALES["backscatter"]):
@@ -29,3 +30,15 @@ def test_classes_and_values_on_a_narrow_scale_stay_exact():
     assert np.array_equal(sent(values, Scale("α", (0.95, 1.05), ("#000000", "#ffffff"))), values)
     codes = (200 * values).astype(np.uint8)
     assert sent(codes) is codes
+
+
+def test_points_move_by_far_less_than_a_pixel_or_a_shot():
+    random = np.random.default_rng(0)
+    alpha, seconds = random.normal(1, 0.02, 5000), random.uniform(0, 3000, 5000)
+    fixed = coordinates_to_send(alpha, Axis("α", (0.95, 1.05)))
+    assert np.abs(fixed - alpha).max() < 0.1 / 4000
+    assert len(zlib.compress(fixed.tobytes(), 1)) < 0.35 * alpha.nbytes
+    zoomable = coordinates_to_send(seconds, Axis("Time", (0, 3000), link="track"))
+    assert np.abs(zoomable - seconds).max() < 1e-3  # Shots are 0.05 s apart.
+    days = np.datetime64("2008-01-01T00:00:00") + seconds.astype("m8[s]")
+    assert np.array_equal(coordinates_to_send(days, Axis("", days[:2], "date")), numbers(days))

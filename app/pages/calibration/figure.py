@@ -213,6 +213,10 @@ def _error_band(time: np.ndarray, mean: np.ndarray, error: np.ndarray, colour: s
     edges = (time[known, None] + _DAY / 2 * np.array([-1, -1, 1, 1])).ravel()
     reach = np.outer(error[known], [0, 1, 1, 0]).ravel()
     middle = mean[known].repeat(4)
+    # Between two days in a row, the outline need not return to the mean.
+    joined = np.r_[False, edges[4::4] == edges[3:-1:4], False][: known.sum() + 1]
+    needed = np.column_stack([~joined[:-1], np.ones((known.sum(), 2), bool), ~joined[1:]]).ravel()
+    edges, reach, middle = edges[needed], reach[needed], middle[needed]
     x, y = np.r_[edges, edges[::-1]], np.r_[middle - reach, (middle + reach)[::-1]]
     return Area(x, y, colour, alpha=0.25)
 

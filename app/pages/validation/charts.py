@@ -130,7 +130,7 @@ class Leg(TrackSegment):
         super().__init__(match, {})
         self.x = replace(self.x, label="Satellite's time (UTC) and position", link="leg")
         self.y = replace(self.y, limits=(0.0, 20.0), link="leg_altitude", bounds=(-1.0, 22.0))
-        shown = {"x": self.x.shown(zoom), "y": self.y.shown(zoom), "height": 300}
+        shown = {"x": self.x.shown(zoom), "y": self.y.shown(zoom), "width": 800, "height": 240}
         self.window = replace(self.window, **shown)  # type: ignore[arg-type]
 
     def backscatter(self, curtain: xr.DataArray, duration: float, nasa_colours: bool) -> Image:

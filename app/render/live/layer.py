@@ -11,9 +11,10 @@ from caliop.plot.charts import browser_formats as formats
 from caliop.plot.charts import shapes
 from caliop.plot.charts.figure import Chart, numbers
 from caliop.plot.charts.shapes import Classes, Image, Mark, Rules
-from caliop_app.render.live.precision import pixels_to_send
+from caliop_app.render.live.precision import coordinates_to_send, pixels_to_send
 
 FONT = "Roboto, Helvetica, Arial, sans-serif"
+_ALONG_X = ("x", "left", "right")
 Theme = Mapping[str, str]
 
 
@@ -37,10 +38,10 @@ def text_style(prefix: str, colour: str, size: int) -> dict[str, str]:
 
 
 class Layer:
-    def __init__(self, plot: models.Plot, mark: Mark, theme: Theme) -> None:
+    def __init__(self, plot: models.Plot, mark: Mark, within: Chart, theme: Theme) -> None:
         self._theme = theme
         self._set: dict[str, Any] = {}
-        glyph, style, data = _glyph(mark, theme)
+        glyph, style, data = _glyph(mark, within, theme)
         self._source = models.ColumnDataSource(data)
         if isinstance(mark, Image):
             is_log = isinstance(mark.scale, shapes.Scale) and mark.scale.log
@@ -58,7 +59,7 @@ class Layer:
             plot.add_tools(self._hover)
 
     def show(self, mark: Mark, within: Chart) -> None:
-        _, style, data = _glyph(mark, self._theme)
+        _, style, data = _glyph(mark, within, self._theme)
         self._update(self.renderer.glyph, **style)
         if not all(_same(column, self._source.data[name]) for name, column in data.items()):
             self._source.data = data
@@ -89,7 +90,7 @@ class Layer:
             model.update(**values)
 
 
-def _glyph(mark: Mark, theme: Theme) -> tuple[type, dict[str, Any], dict[str, Any]]:
+def _glyph(mark: Mark, within: Chart, theme: Theme) -> tuple[type, dict[str, Any], dict[str, Any]]:
     """The glyph class, its properties and its columns."""
     data: dict[str, Any]
     if isinstance(mark, Image):
@@ -127,7 +128,10 @@ def _glyph(mark: Mark, theme: Theme) -> tuple[type, dict[str, Any], dict[str, An
             if mark.tag:
                 style |= {"text_color": "#10151c", "background_fill_color": colour}
                 style |= {"text_baseline": "bottom", "padding": (4, 1)}
-    data = {name: numbers(getattr(mark, name)) for name in columns.values()}
+    data = {
+        name: coordinates_to_send(getattr(mark, name), within.x if side in _ALONG_X else within.y)
+        for side, name in columns.items()
+    }
     for name in ("notes", "texts"):
         if getattr(mark, name, None) is not None:
             data[name] = list(getattr(mark, name))

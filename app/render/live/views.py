@@ -11,6 +11,7 @@ from caliop_app.render.live import dragging, proportions
 from caliop_app.render.live.layer import FONT, Layer, Theme, kind_of, text_style
 
 _CLOCK_STEPS = [1, 2, 5, 10, 15, 30]
+_TOOLBAR_STYLE = ":host(.bk-inner) { background: var(--paper) }"
 Properties = dict[str, tuple[models.Model, str]]
 
 
@@ -48,10 +49,11 @@ class ChartView:
             grid = models.Grid(dimension=dimension, axis=axis, grid_line_color=theme["faint"])
             grid.grid_line_alpha = 0.6
             plot.add_layout(grid)
-        self._layers = [Layer(plot, mark, theme) for mark in chart.marks]
-        self._legend = _legend(chart, theme)
+        self._layers = [Layer(plot, mark, chart, theme) for mark in chart.marks]
+        self._legend = _legend(chart, theme) if chart.legend else None
         self._labels: list[str] = []
-        plot.add_layout(self._legend, "above" if chart.legend == "above" else "center")
+        if self._legend:
+            plot.add_layout(self._legend, "above" if chart.legend == "above" else "center")
         _add_zoom_tools(plot, chart)
         dragging.add_tool(plot, chart, theme)
         self.layout = proportions.kept(plot, chart) if chart.aspect else plot
@@ -68,7 +70,7 @@ class ChartView:
     def show(self, chart: Chart) -> None:
         self.model.title.update(text=chart.title, visible=bool(chart.title))
         if chart.aspect:
-            self.model.tags = [chart.aspect]
+            proportions.reshape(self.layout, chart.aspect)
         ranges = (self.model.x_range, self.model.y_range)
         for axis, model, limits in zip((chart.x, chart.y), self._axes, ranges, strict=True):
             model.axis_label = axis.label
@@ -95,10 +97,11 @@ class ChartView:
                 found[f"{side} labels"] = axis, "major_label_overrides"
         for place, layer in enumerate(self._layers):
             found |= {f"{name} {place}": each for name, each in layer.changing().items()}
-        return found | {f"legend {i}": (item, "label") for i, item in enumerate(self._legend.items)}
+        items = self._legend.items if self._legend else []
+        return found | {f"legend {i}": (item, "label") for i, item in enumerate(items)}
 
     def _show_legend(self, labels: list[str]) -> None:
-        if labels != self._labels:
+        if self._legend and labels != self._labels:
             self._labels = labels
             renderers: dict[str, list] = {}
             for label, layer in zip(labels, self._layers, strict=True):
@@ -178,8 +181,7 @@ def _axis(axis: Axis, theme: Theme) -> models.Axis:
 def _legend(chart: Chart, theme: Theme) -> models.Legend:
     above = chart.legend == "above"
     return models.Legend(
-        visible=chart.legend is not None,
-        location="top_left" if above or not chart.legend else chart.legend,
+        location="top_left" if above else chart.legend,
         orientation="horizontal" if above else "vertical",
         background_fill_color=theme["paper"],
         background_fill_alpha=0.8,
@@ -194,7 +196,7 @@ def _legend(chart: Chart, theme: Theme) -> models.Legend:
 
 
 def _add_zoom_tools(plot: models.Plot, chart: Chart) -> None:
-    plot.toolbar.update(logo=None, autohide=True)
+    plot.toolbar.update(logo=None, autohide=True, stylesheets=[_TOOLBAR_STYLE])
     if not (chart.x.link or chart.y.link):
         plot.toolbar_location = None
         return
