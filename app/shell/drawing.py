@@ -24,7 +24,8 @@ from caliop_app.shell.sweeps import Sweeps, give_way_to
 from caliop_app.state import State
 
 _log = logging.getLogger(__name__)
-_threads = ThreadPoolExecutor(8, "figure")
+_threads, _view_threads = ThreadPoolExecutor(8, "figure"), ThreadPoolExecutor(32, "views")
+_in_the_making: dict[tuple, Future[Figure]] = {}
 _POLL_MS = 250
 _Made = tuple[Figure, Views, Listing | None, str]
 """With the figure come the granules of its clicked cell, and the sentence above it."""
@@ -44,6 +45,15 @@ class Heading(Element):
     progress = param.Number(None, doc="Of the work that the figure waits for.")
     cancelled = param.Boolean()
     actions = Child()
+
+
+def _figure_of(state: State) -> Future[Figure]:
+    """Visitors who want the same view at once, as those who follow a presenter do, share it."""
+    key = state.workspace, state.workspace.revision, link.to_query(state)
+    if not (making := _in_the_making.get(key)):
+        making = _in_the_making[key] = _threads.submit(figure_so_far, state)
+        making.add_done_callback(lambda _: _in_the_making.pop(key))
+    return making
 
 
 class Drawing:
@@ -74,7 +84,7 @@ class Drawing:
             return
         self._running = self._heading.busy = True
         state = self._state.snapshot()
-        made = _threads.submit(self._make, state)
+        made = _view_threads.submit(self._make, state, _figure_of(state))
         give_way_to(made)
         show = partial(self._made, state, made)
         when_ready(lambda: made.add_done_callback(lambda _: self._later(show)))
@@ -89,8 +99,8 @@ class Drawing:
         self._await(())
         self._heading.cancelled = True
 
-    def _make(self, state: State) -> _Made:
-        page, figure = PAGES[state.page], figure_so_far(state)
+    def _make(self, state: State, making: Future[Figure]) -> _Made:
+        page, figure = PAGES[state.page], making.result()
         outlined, listing = with_listing(state, figure)
         views = {} if page.has_body else self._canvas.prepare(outlined)
         return outlined, views, listing, page.texts(state)[0] + HINT * has_cells(state, figure)
