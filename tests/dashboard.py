@@ -18,6 +18,9 @@ _QUIET = (
 _HELPERS = """
 window.charts = () => [...Bokeh.index.all_views()].filter(view => view.model.type == "Plot")
 window.chart = name => charts().find(view => view.model.name == name)
+window.isPainted = () => Bokeh.documents[0].is_idle && [...Bokeh.index.all_views()].every(view =>
+    view.model.type == "GridBox" ? view.child_views.length == view.model.children.length
+    : view.model.type != "Plot" || view._render_count > 0)
 window.unanswered = 0
 window.WebSocket = class extends WebSocket {
     constructor(...settings) {
@@ -102,7 +105,7 @@ class Tab:
             self.page.wait_for_timeout(150)
             self.page.wait_for_function("() => unanswered <= 0", polling=50)
             self.page.locator("[aria-busy=false]").first.wait_for(state="attached")
-        self.page.wait_for_function("() => Bokeh.documents[0].is_idle")
+        self.page.wait_for_function("isPainted()")
         return self
 
     def until(self, condition):
@@ -123,9 +126,7 @@ class Tab:
         return " ".join(self.page.locator("header ~ ul li").all_inner_texts())
 
     def choose(self, label, option):
-        self.page.get_by_role("combobox", name=label).click()
-        self.page.get_by_role("menuitem", name=option, exact=True).click()
-        self.page.get_by_role("listbox").wait_for(state="detached")
+        self.page.get_by_role("combobox", name=label).select_option(label=option)
         return self.settle()
 
     def press(self, name):

@@ -94,7 +94,7 @@ def test_a_page_imports_only_its_own_folder_and_the_shared_one():
 
 
 def test_the_library_imports_no_front_end():
-    front_ends = {"caliop_app", "panel", "panel_material_ui", "param"}
+    front_ends = {"caliop_app", "panel", "param"}
     assert [file for file, _, name in imports("caliop") if name[0] in front_ends] == []
 
 

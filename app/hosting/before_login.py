@@ -41,7 +41,11 @@ def add_rules(application: Application, workspace: Workspace, access: Access) ->
     rules: list = [
         Rule(_Untrusted(access), _Refusal),
         (f"(?:{prefix})?/health", _Health, {"workspace": workspace}),
-        (rf"{prefix}/(icon\.svg)", StaticFileHandler, {"path": str(Path(__file__).parent)}),
+        (
+            rf"{prefix}/(icon\.svg|roboto-\w+\.woff2)",
+            StaticFileHandler,
+            {"path": str(Path(__file__).parent)},
+        ),
         *static_files.routes(access.prefix),
     ]
     if prefix:

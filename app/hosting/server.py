@@ -54,6 +54,7 @@ def serve(
     from caliop_app.hosting.login import login_settings
     from caliop_app.pages import PAGES, DashboardState
     from caliop_app.pages.explore import opens_here
+    from caliop_app.render.live.plain_defaults import remember_defaults
     from caliop_app.shell.shell import Shell
     from caliop_app.state import State
 
@@ -65,7 +66,7 @@ def serve(
         state.thresholds = thresholds or state.thresholds
         return state
 
-    def visit() -> pn.viewable.Viewable:
+    def visit() -> pn.Template | pn.pane.HTML:
         document = pn.state.curdoc
         assert document and pn.state.session_args is not None
         try:
@@ -106,6 +107,7 @@ def serve(
     url = f"http://{host}:{port}{access.prefix}/"
     for page in PAGES.values():
         page.module("figure"), page.module("controls")
+    remember_defaults()
     # A page is very many small objects, so keep the permanent ones from the garbage collector.
     gc.freeze()
     gc.set_threshold(50_000)

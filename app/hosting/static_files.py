@@ -11,10 +11,6 @@ from bokeh.server.views.static_handler import StaticHandler
 from tornado.ioloop import IOLoop
 from tornado.web import HTTPError, StaticFileHandler
 
-# The icons' stylesheet declares this font again without its ranges of characters, so that a browser
-# would fetch it in every alphabet.
-_ROBOTO = re.compile(rb'@font-face \{\s*font-family: "Roboto";[^}]*\}')
-
 
 def routes(prefix: str) -> list[tuple]:
     """They stand before Bokeh's own, which need no login either and serve all other files."""
@@ -58,7 +54,4 @@ class _Extension(_Compressed, MultiRootStaticHandler):
 
 @cache
 def _compress(path: str, _modified: object) -> bytes:
-    content = Path(path).read_bytes()
-    if path.endswith("material-icons.css"):
-        content = _ROBOTO.sub(b"", content)
-    return gzip.compress(content, compresslevel=6)
+    return gzip.compress(Path(path).read_bytes(), compresslevel=6)

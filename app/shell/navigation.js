@@ -1,10 +1,26 @@
-// The menu, and the browser's address and history.
+// The bar at the top, and the browser's address and history.
 const PAUSE_MS = 1500 // changes closer together than this, as in a drag, make one history entry
 
 export function render({model, el}) {
+  el.innerHTML = `
+    <button id="fold"><svg viewBox="0 0 24 24"><path d="M4 6h16M4 12h16M4 18h16"/></svg></button>
+    <b>caliop</b><section></section>
+    <button id="theme"><svg viewBox="0 0 24 24"><circle cx="12" cy="12" r="8"/><path d="M12 4a8 8 0 0 1 0 16z" fill="currentColor"/></svg></button>`
+  const [fold, , groups, theme] = el.children
+  const showLook = () => {
+    Object.assign(document.documentElement.dataset, {theme: model.theme, sidebar: model.sidebar_open ? "open" : "closed"})
+    fold.title = model.sidebar_open ? "Hide the controls" : "Show the controls"
+    theme.title = model.theme == "dark" ? "Light theme" : "Dark theme"
+  }
+  fold.onclick = () => model.sidebar_open = !model.sidebar_open
+  theme.onclick = () => model.theme = model.theme == "dark" ? "light" : "dark"
+  model.on(["theme", "sidebar_open"], showLook)
+  showLook()
+  document.getElementById("starting").hidden = true
+
   const links = []
   for (const [group, pages] of Object.entries(model.menu)) {
-    const section = el.appendChild(make("nav", {ariaLabel: group}, make("small", {}, group)))
+    const section = groups.appendChild(make("nav", {ariaLabel: group}, make("small", {}, group)))
     for (const [key, title] of pages) {
       const link = section.appendChild(make("a", {key}, title))
       link.onclick = (event) => {

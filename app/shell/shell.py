@@ -3,25 +3,19 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
-from importlib import resources
-from typing import ClassVar
 
 import panel as pn
-import panel_material_ui as pmui
 import param
 from bokeh.document import Document
-from bokeh.themes import Theme
-from panel.util import edit_readonly
 
 from caliop.plot.charts.figure import Figure
-from caliop.plot.charts.style import THEMES
 from caliop_app import link
-from caliop_app.elements import Element
 from caliop_app.pages import PAGES
 from caliop_app.render.live.canvas import Canvas
 from caliop_app.render.live.dragging import Point
 from caliop_app.render.typed_zoom import fit_zoom
 from caliop_app.shell.drawing import Drawing, Heading
+from caliop_app.shell.frame import Navigation, frame
 from caliop_app.shell.granule_list import GranuleList
 from caliop_app.shell.meeting import Meeting
 from caliop_app.shell.sharing import Sharing
@@ -29,29 +23,6 @@ from caliop_app.shell.sweeps import with_k
 from caliop_app.state import State
 
 _WATCH_MS = 1000  # between looks at whether anybody has changed the workspace
-# Panel Material UI restyles, in the browser, each kind of Bokeh model that no theme claims.
-_OWN_STYLE = Theme(
-    json={"attrs": {kind: {} for kind in ("Axis", "ColorBar", "Grid", "Legend", "Plot", "Title")}}
-)
-
-# A small Select places its label as a full-size one does, on its lower border while it is empty.
-_EMPTY_MENU_LABEL = {
-    "&[data-shrink=false]:has(+ * > .MuiSelect-select)": {"transform": "translate(14px, 6px)"}
-}
-
-
-class Navigation(Element):
-    menu = param.Dict(doc="The (key, title) of each page, by group.")
-    query = param.String()
-
-    _stylesheets: ClassVar = []
-
-
-class Connection(Element):
-    """It answers the browser's pings, by which that notices a lost connection."""
-
-    def _handle_msg(self, data: object) -> None:
-        self._send_msg("pong")
 
 
 class Shell:
@@ -82,7 +53,13 @@ class Shell:
         menu: dict[str, list] = {}
         for page in PAGES.values():
             menu.setdefault(page.group, []).append([page.key, page.title])
-        self._navigation = Navigation(menu=menu, query=link.to_query(state), margin=0)
+        self._navigation = Navigation(
+            menu=menu,
+            query=link.to_query(state),
+            theme=state.theme,
+            sizing_mode="stretch_width",
+            margin=0,
+        )
         self._sidebar = pn.Column(sizing_mode="stretch_width", margin=(0, 0, 12, 0))
         self._figure = pn.pane.Bokeh(
             self._canvas.model, sizing_mode="stretch_both", margin=(0, 4, 6, 4), autodispatch=False
@@ -90,13 +67,12 @@ class Shell:
         self._body = pn.Column(sizing_mode="stretch_both", margin=0)
         main = [self._heading, self._figure, self._body, self._granules.bar, self._meeting.bar]
         main.append(self._drawing.sweeps.player)
-        self.layout = _frame(self._navigation, self._sidebar, main, state)
-        document.theme = _OWN_STYLE
+        self.layout = frame(self._navigation, self._sidebar, main)
 
         self._navigation.param.watch(self._navigate, "message")
         self._heading.param.watch(self._asked, "message")
         self._meeting.bar.param.watch(self._role_changed, "role")
-        self.layout.param.watch(self._switch_theme, "dark_theme")
+        self._navigation.param.watch(self._switch_theme, "theme")
         state.param.watch(self._open_page, "page")
         document.add_periodic_callback(self._watch_workspace, _WATCH_MS)
         self._open_page()
@@ -126,14 +102,14 @@ class Shell:
 
     def _open_page(self, *_: object) -> None:
         state, page = self._state, PAGES[self._state.page]
+        self._canvas.clear()
+        self._drawing.sweeps.clear()
+        self._drawing.figure = None
         if page.key not in self._pages:
             module = page.module("controls")
             body = [module.body(state, self._show, self._meeting.present)] if page.has_body else []
             self._pages[page.key] = module.sidebar(state), body
         controls, body = self._pages[page.key]
-        self._canvas.clear()
-        self._drawing.sweeps.clear()
-        self._drawing.figure = None
         self._sidebar.objects = controls
         self._figure.visible = not page.has_body
         self._body.param.update(visible=page.has_body, objects=body)
@@ -183,11 +159,11 @@ class Shell:
     def _role_changed(self, event: param.parameterized.Event) -> None:
         self._drawing.sweeps.catch_up()  # One who stops following may have been shown a drag.
         if "presenting" in (event.old, event.new):
-            self.layout.sidebar_open = event.new != "presenting"
+            self._navigation.sidebar_open = event.new != "presenting"
 
     def _switch_theme(self, event: param.parameterized.Event) -> None:
         with self._not_by_visitor():
-            self._state.theme = "dark" if event.new else "light"
+            self._state.theme = "dark" if event.new == "dark" else "light"
 
     def _changed(self, *_: object) -> None:
         if self._by_visitor:
@@ -202,40 +178,3 @@ class Shell:
             with self._not_by_visitor():
                 self._state.fill_defaults()
                 self._state.param.trigger("version", "granule", "thresholds")
-
-
-def _frame(navigation: Navigation, sidebar: pn.Column, main: list, state: State) -> pmui.Page:
-    def material(colours: dict[str, str]) -> dict:
-        return {
-            "palette": {
-                "primary": {"main": colours["night"]},
-                "background": {"default": colours["paper"], "paper": colours["paper"]},
-                "text": {"primary": colours["ink"], "secondary": colours["muted"]},
-            },
-            "typography": {"fontSize": 12.5},
-            "components": {"MuiInputLabel": {"styleOverrides": {"root": _EMPTY_MENU_LABEL}}},
-        }
-
-    page = pmui.Page(
-        title="caliop",
-        site_url="",
-        favicon=str(resources.files("caliop_app") / "hosting" / "icon.svg"),
-        header=[navigation, Connection(margin=0)],
-        sidebar=[sidebar],
-        main=main,
-        sidebar_width=264,
-        sidebar_resizable=False,
-        busy_indicator=None,
-        dark_theme=state.theme == "dark",
-        theme_config={name: material(colours) for name, colours in THEMES.items()},
-        sx={
-            "& .MuiAppBar-root": {"bgcolor": "#16233a", "backgroundImage": "none", "boxShadow": 0},
-            "& .MuiAppBar-root .MuiIconButton-root": {"color": "#dbe4f2"},
-            "& .MuiToolbar-root": {"minHeight": "52px !important"},
-            "& .title": {"fontSize": "22px", "fontWeight": 700},
-        },
-    )
-    # As a link to the server's state, any visitor's move would update every visitor's whole page.
-    with edit_readonly(page):
-        page.busy = False
-    return page

@@ -79,7 +79,7 @@ def test_a_follower_sees_the_drag_before_its_release(visit, demo_server):
     presenter, follower = visit(demo_server, page="review"), visit(demo_server, page="data")
     presenter.press("Present")
     follower.press("Follow")
-    presenter.page.locator(".MuiAppBar-root button").first.click()
+    presenter.press("Show the controls")
     for tab in (presenter, follower):
         wait_for_frames(tab)
     before = features(follower)

@@ -20,7 +20,7 @@ def test_level_2_alone_opens_on_layers_and_steps_through_every_sample(visit, sam
         tab = visit(server).choose("Granule (UTC)", "2012-01-20 17:28:33 night")
         titles = [tab.title("features")]
         for _ in range(6):
-            tab.page.locator("button", has_text="chevron_right").first.click()
+            tab.page.get_by_role("button", name="Next granule").click()
             titles.append(tab.settle().title("features").split(":")[0])
         assert titles[1:] == [
             "5 km cloud layers",

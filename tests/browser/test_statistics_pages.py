@@ -70,7 +70,7 @@ def test_distributions_follow_the_threshold_the_fit_and_the_altitude(visit, demo
     assert " and " not in tab.title("night")  # The night's second Gaussian holds no value.
     tab.choose("Depth around it", "One level")
     tab.until(lambda: re.search(r"at 14\.\d\d–15\.\d\d km", heading(tab)))
-    tab.page.get_by_text("Include the Anomaly").click()
+    tab.page.get_by_role("switch", name="Include the Anomaly").click()
     tab.until(lambda: "Anomaly is included" in tab.notes())
 
 

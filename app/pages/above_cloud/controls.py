@@ -3,12 +3,11 @@
 from functools import partial
 from typing import Any
 
-import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from caliop.plot.charts.style import longitudes_text
 from caliop_app.pages.above_cloud import AboveCloudState, figure
-from caliop_app.pages.shared import statistics_controls, widgets
+from caliop_app.pages.shared import inputs, statistics_controls, widgets
 from caliop_app.pages.shared.granule_picker import scene_picker
 
 
@@ -65,7 +64,7 @@ def _longitude_slider(state: AboveCloudState) -> Viewable:
         label = f"Longitudes: {longitudes_text(west, east)}"
         return {"end": max(east, 360), "value": span, "label": label}
 
-    slider = pmui.RangeSlider(start=-180, end=360, step=2, show_value=False, **widgets.SLIDER)
+    slider = inputs.SpanSlider(start=-180, end=360, step=2)
     return widgets.bind(slider, state, ["clean_longitudes"], show)
 
 

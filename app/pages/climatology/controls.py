@@ -7,7 +7,7 @@ from panel.viewable import Viewable
 from caliop.plot.charts.style import version_text
 from caliop.workspace.queries.level2_records import AEROSOL_PROFILES
 from caliop_app.pages.climatology import ClimatologyState, sides
-from caliop_app.pages.shared import statistics_controls, widgets
+from caliop_app.pages.shared import inputs, statistics_controls, widgets
 from caliop_app.pages.shared.place_control import place_control
 
 _SELECTION = ["page", "place", "level2_version", "level2_from", "beside", "version"]
@@ -56,7 +56,7 @@ def _measure(state: ClimatologyState) -> Viewable:
         kind = state.kind if is_offered else "aerosol"
         state.param.update(measure=measure, kind=kind, kind_altitudes=None)
 
-    buttons = widgets.button_group(options=state.param.measure.get_range())
+    buttons = inputs.Buttons(options=state.param.measure.get_range())
     return widgets.bind(buttons, state, ["measure", "page"], show, change)
 
 

@@ -9,7 +9,7 @@ from caliop.workspace.store.entries import LEVEL_1
 from caliop_app.elements import Element
 from caliop_app.pages.data import DataState
 from caliop_app.pages.data.figure import chosen_granules, date_at, inventory, page_count
-from caliop_app.pages.shared import widgets
+from caliop_app.pages.shared import inputs, widgets
 
 _DEMO = "The demo takes no real granules. For your own, start with “caliop serve PATH”."
 _FILTERS = ["version", "search", "listed_product", "period"]
@@ -68,6 +68,6 @@ def _intake(state: DataState) -> Viewable:
         return widgets.remark("This dashboard is read-only.")
     if is_demo(state.workspace.folder):
         return widgets.remark(_DEMO)
-    buttons = IntakeButtons(has_folders=bool(state.visitor.folders), **widgets.WIDE)
+    buttons = IntakeButtons(has_folders=bool(state.visitor.folders), **inputs.WIDE)
     state.param.watch(lambda _: buttons.param.update(revision=state.workspace.revision), "version")
     return buttons

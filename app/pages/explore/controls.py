@@ -1,14 +1,11 @@
 """The controls of the page `explore`, and what clicking and dragging do."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import panel as pn
-import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from caliop import CaliopError, Place
@@ -18,7 +15,7 @@ from caliop.plot.charts.figure import numbers
 from caliop_app.pages.explore import ExploreState, selection
 from caliop_app.pages.explore.timeline import coverage, farthest
 from caliop_app.pages.explore.track_map import frame_aspect, view
-from caliop_app.pages.shared import widgets
+from caliop_app.pages.shared import inputs, widgets
 from caliop_app.pages.shared.place_control import place_control
 from caliop_app.render.live.dragging import Point
 
@@ -30,22 +27,22 @@ _OF_PASSES = ["place", "since", "until", "period", "version"]
 def sidebar(state: ExploreState) -> list[Viewable]:
     parameters = state.param
     is_dated = parameters.since.rx.or_(parameters.until).rx.bool()
-    dates = pn.Row(
-        _day(state, "since"), _day(state, "until"), sizing_mode="stretch_width", margin=(0, 8)
-    )
+    dates = inputs.row(_day(state, "since"), _day(state, "until"))
     return [
         widgets.section("Tracks"),
         widgets.select(parameters.track_colour),
         widgets.when(parameters.track_colour.rx() == "sigma", widgets.select(parameters.channel)),
         widgets.buttons(parameters.period),
         dates,
-        widgets.when(is_dated, _button("All dates", lambda: _choose_days(state, None, None))),
+        widgets.when(
+            is_dated, inputs.plain_button("All dates", lambda: _choose_days(state, None, None))
+        ),
         widgets.section("Place"),
         widgets.buttons(parameters.dragging),
         place_control(state, without="None"),
         widgets.when(
             parameters.place.rx.bool(),
-            _button("Zoom to the place", lambda: _zoom_to_place(state)),
+            inputs.plain_button("Zoom to the place", lambda: _zoom_to_place(state)),
             widgets.section("Passes"),
             widgets.buttons(parameters.pass_order),
             widgets.pager(state, "pass_page", _OF_PASSES, lambda: selection.pages_of_passes(state)),
@@ -122,20 +119,8 @@ def _zoom_to_place(state: ExploreState) -> None:
 
 
 def _day(state: ExploreState, key: str) -> Viewable:
-    def read(text: str) -> None:
-        try:
-            setattr(state, key, date.fromisoformat(text.strip()) if text.strip() else None)
-        except ValueError:
-            field.error_state = True
-
     def show() -> dict[str, Any]:
-        return {"value": str(getattr(state, key) or ""), "error_state": False}
+        return {"value": str(getattr(state, key) or "")}
 
-    look = widgets.SMALL | {"margin": (7, 4)}
-    field = pmui.TextInput(label=state.param[key].label, placeholder="YYYY-MM-DD", **look)
-    return widgets.bind(field, state, [key], show, read)
-
-
-def _button(label: str, act: Callable[[], object]) -> Viewable:
-    look: dict[str, Any] = {"size": "small", "variant": "text", "sx": {"textTransform": "none"}}
-    return pmui.Button(label=label, on_click=lambda _: act(), margin=(0, 12), **look)
+    field = inputs.DateField(label=state.param[key].label, **inputs.WIDE | inputs.IN_ROW)
+    return widgets.bind(field, state, [key], show, lambda t: setattr(state, key, inputs.day_in(t)))

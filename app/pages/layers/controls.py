@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import panel as pn
-import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from caliop import CaliopError, LayerSettings
@@ -18,7 +17,7 @@ from caliop.plot.charts.shapes import Limits
 from caliop.plot.charts.style import UNITS
 from caliop.plot.charts.track_segment import separate_parts
 from caliop_app.pages.layers import LayersState, scenes
-from caliop_app.pages.shared import level2_scenes, statistics_controls, widgets
+from caliop_app.pages.shared import inputs, level2_scenes, statistics_controls, widgets
 from caliop_app.pages.shared.granule_picker import granule_picker, scene_picker
 
 _SIGMAS = [0.2, 0.4, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3]
@@ -215,21 +214,21 @@ def _finder_controls(state: LayersState) -> list[Viewable]:
 
     def sliders(table: dict[str, Any]) -> Iterator[Viewable]:
         for name, (label, stops) in table.items():
-            yield bound(widgets.StopSlider(label=label, stops=list(stops), **widgets.WIDE), name)
+            yield bound(inputs.StopSlider(label=label, stops=list(stops), **inputs.WIDE), name)
 
     widths = {f"{km} km": float(km) for km in AVERAGINGS}
     ratios = {f"lidar_ratio_{k}": (f"{v}, sr", range(10, 101)) for k, v in _LIDAR_RATIOS.items()}
-    constrain = pmui.Switch(label="Measure them where possible", **widgets.SMALL)
+    constrain = inputs.Switch(label="Measure them where possible")
     return [
         widgets.section("Layer finder"),
         *sliders(_MAIN_SLIDERS),
-        bound(widgets.button_group(label="Widest averaging", options=widths), "max_averaging"),
+        bound(inputs.Buttons(label="Widest averaging", options=widths), "max_averaging"),
         widgets.folded("Lidar ratios", bound(constrain, "constrain"), *sliders(ratios)),
         widgets.folded(
             "More settings",
             *sliders(_MORE_SLIDERS),
             widgets.select(state.param.layer_tables),
-            bound(pmui.Switch(label="Apply the calibration check", **widgets.SMALL), "calibrate"),
+            bound(inputs.Switch(label="Apply the calibration check"), "calibrate"),
             statistics_controls.calibration_range(state),
         ),
         _actions(state),
@@ -248,20 +247,18 @@ def _actions(state: LayersState) -> Viewable:
         return next(iter(report.failed.values()), "Stored for the whole granule.")
 
     async def on_store(_: object) -> None:
-        keep.loading = True
+        keep.param.update(label="Storing…", disabled=True)
         try:
             widgets.say(status, await asyncio.to_thread(store, state.snapshot()))
         finally:
-            keep.loading = False
+            keep.param.update(label="Store layers", disabled=False)
 
     def on_reset(_: object) -> None:
         state.param.update(layer_settings=LayerSettings(), layer_tables="default")
 
-    look = widgets.SMALL | {"variant": "outlined", "margin": (7, 4)}
-    reset = pmui.Button(label="Defaults", on_click=on_reset, **look)
-    keep = pmui.Button(label="Store layers", on_click=on_store, **look)
+    reset = inputs.Button(label="Defaults", on_click=on_reset, **inputs.IN_ROW)
+    keep = inputs.Button(label="Store layers", on_click=on_store, **inputs.IN_ROW)
     keep.visible = state.visitor.may_write
     status = widgets.remark()
     state.param.watch(lambda *_: widgets.say(status, ""), ["layer_settings", "granule"])
-    buttons = pn.Row(reset, keep, sizing_mode="stretch_width", margin=(0, 8))
-    return pn.Column(buttons, status, sizing_mode="stretch_width")
+    return pn.Column(inputs.row(reset, keep), status, sizing_mode="stretch_width")

@@ -1,15 +1,12 @@
 """Choose a granule by date and by day or night, or step to the next."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import pandas as pd
-import panel as pn
-import panel_material_ui as pmui
 from panel.viewable import Viewable
 
-from caliop_app.pages.shared import widgets
+from caliop_app.pages.shared import inputs, widgets
 from caliop_app.state import State, nearest
 
 _LISTED = 30  # on either side of the one that is shown: about a day's worth
@@ -47,7 +44,7 @@ def scene_picker(
 
     def show_date() -> dict[str, Any]:
         scenes, at = choices()
-        return {"value": scenes.start.iloc[at].date() if len(scenes) else None}
+        return {"value": f"{scenes.start.iloc[at]:%Y-%m-%d}" if len(scenes) else ""}
 
     def step(by: int) -> None:
         scenes, at = choices()
@@ -65,20 +62,17 @@ def scene_picker(
         if shown in scenes.index:
             go_near(scenes.start[shown])
 
-    def change_date(date: Any) -> None:
-        if date:
-            go_near(pd.Timestamp(date), whole_day=True)
+    def change_date(text: str) -> None:
+        if day := inputs.day_in(text):
+            go_near(pd.Timestamp(day), whole_day=True)
         state.param.trigger("granule")
 
-    arrow = partial(pmui.IconButton, size="small", align="center", margin=0)
-    before = arrow(icon="chevron_left", description="Previous granule", on_click=lambda _: step(-1))
-    after = arrow(icon="chevron_right", description="Next granule", on_click=lambda _: step(1))
-    icon = {"& svg": {"color": "text.secondary"}}
-    date = pmui.DatePicker(label="Date", sx=icon, **widgets.SMALL | {"margin": (7, 4, 7, 12)})
+    before, after = inputs.arrows("granule", step)
+    date = inputs.DateField(label="Date", **inputs.WIDE | inputs.IN_ROW)
     widgets.bind(date, state, keys, show_date, change_date)
-    period = widgets.button_group(options=dict(state.param.period.names))
+    period = inputs.Buttons(options=dict(state.param.period.names))
     return [
         widgets.menu("Granule (UTC)", state, keys, show_list, show),
-        pn.Row(date, before, after, sizing_mode="stretch_width", margin=(0, 8, 0, 0)),
+        inputs.row(date, before, after),
         widgets.bind(period, state, ["period"], lambda: {"value": state.period}, change_period),
     ]

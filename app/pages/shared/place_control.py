@@ -3,11 +3,10 @@
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from caliop import CaliopError
-from caliop_app.pages.shared import widgets
+from caliop_app.pages.shared import inputs, widgets
 from caliop_app.state import State
 
 _HINT = "Type latitude, longitude, km for a circle, or west, south, east, north for a box."
@@ -45,13 +44,13 @@ def place_control(
         forget.visible = state.visitor.may_write and is_saved()
         name.value = name.value_input = place.name if place else ""
         text = str(place.named("")).replace(",", ", ") if place else ""
-        return {"value": text, "error_state": False}
+        return {"value": text, "invalid": False}
 
     def read(text: str) -> None:
         try:
             setattr(state, key, places.find(text) if text.strip() else None)
         except CaliopError as error:
-            field.error_state = True
+            field.invalid = True
             refuse(error)
 
     def refuse(error: CaliopError) -> None:
@@ -72,15 +71,13 @@ def place_control(
             refuse(error)
 
     note = widgets.remark()
-    name = pmui.TextInput(label="Name", **widgets.SMALL | {"margin": (4, 4, 4, 12)})
-    plain: dict[str, Any] = {"size": "small", "variant": "text", "sx": {"textTransform": "none"}}
-    save = pmui.Button(label="Save", width=64, margin=(8, 12, 4, 0), **plain)
-    forget = pmui.Button(label="Forget this place", margin=(0, 12), **plain)
-    save.on_click(lambda _: change_saved(True))
+    name = inputs.TextField(label="Name", **inputs.IN_ROW)
     name.param.watch(lambda _: change_saved(True), "enter_pressed")
-    forget.on_click(lambda _: change_saved(False))
-    saving = pn.Row(name, save, sizing_mode="stretch_width", margin=0)
-    field = pmui.TextInput(label="Circle or box", placeholder="35.18, 129.08, 50", **widgets.SMALL)
+    save = inputs.Button(label="Save", sizing_mode=None, width=56, **inputs.IN_ROW)
+    save.on_click(lambda _: change_saved(True))
+    forget = inputs.plain_button("Forget this place", lambda: change_saved(False))
+    saving = inputs.row(name, save)
+    field = inputs.TextField(label="Circle or box", placeholder="35.18, 129.08, 50")
     return pn.Column(
         widgets.menu(label, state, [key, "page"], show_menu, choose),
         widgets.bind(field, state, [key], show_field, read),

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
-import panel_material_ui as pmui
+import panel as pn
 from panel.viewable import Viewable
 
 from caliop.noise.cells import ZONE_DEGREES
 from caliop.plot.charts.style import band_text
 from caliop.workspace.store.entries import OWN_LAYERS
-from caliop_app.pages.shared import widgets
+from caliop_app.pages.shared import inputs, widgets
 from caliop_app.pages.shared.parameters import (
     Altitudes,
     OwnLayersState,
@@ -39,7 +39,7 @@ def region(
         south = min(value[0], 90 - step)
         setattr(state, key, (south, max(value[1], south + step)))
 
-    slider = pmui.RangeSlider(start=-90, end=90, step=step, show_value=False, **widgets.SLIDER)
+    slider = inputs.SpanSlider(start=-90, end=90, step=step)
     widgets.bind(slider, state, [key], show, change)
     widgets.shown_if(slider, state, ["place"], lambda: not state.place)
     return [slider, widgets.switch(state.param.anomaly)]
@@ -52,19 +52,24 @@ def heights(state: StatisticsState) -> list[Viewable]:
 def altitude_list(state: State, key: str) -> Viewable:
     """A field for a parameter that is `Altitudes`."""
 
+    def complain(text: str) -> None:
+        field.invalid = bool(text)
+        widgets.say(note, text, failed=True)
+
     def show() -> dict[str, Any]:
-        text = ", ".join(f"{km:g}" for km in getattr(state, key))
-        return {"value": text, "error_state": False, "helper_text": ""}
+        complain("")
+        return {"value": ", ".join(f"{km:g}" for km in getattr(state, key))}
 
     def change(text: str) -> None:
         try:
             setattr(state, key, Altitudes.read(text))
-            field.param.update(error_state=False, helper_text="")
+            complain("")
         except ValueError:
-            field.param.update(error_state=True, helper_text=f"Type {Altitudes.TAKES}.")
+            complain(f"Type {Altitudes.TAKES}.")
 
-    field = pmui.TextInput(label="Altitudes, km", **widgets.SMALL)
-    return widgets.bind(field, state, [key], show, change)
+    field, note = inputs.TextField(label="Altitudes, km"), widgets.remark()
+    widgets.bind(field, state, [key], show, change)
+    return pn.Column(field, note, sizing_mode="stretch_width")
 
 
 def altitude_range(
@@ -87,7 +92,7 @@ def altitude_range(
         bottom = min(event.new[0], 29.5)
         setattr(state, key, (bottom, max(event.new[1], bottom + 0.5)))
 
-    slider = pmui.RangeSlider(start=0, end=30, step=0.5, show_value=False, **widgets.SLIDER)
+    slider = inputs.SpanSlider(start=0, end=30, step=0.5)
     slider.param.watch(change, "value_throttled")
     return widgets.bind(slider, state, [key, *depends_on], show, lambda _: None)
 

@@ -11,8 +11,7 @@ from caliop import Thresholds
 from caliop.detection.stops import BOUND_STOPS, K_STOPS
 from caliop.detection.thresholds import PRESETS
 from caliop.plot.charts.style import UNITS, scientific
-from caliop_app.pages.shared import widgets
-from caliop_app.pages.shared.widgets import StopSlider
+from caliop_app.pages.shared import inputs, widgets
 from caliop_app.state import State
 
 _KEYS = ["thresholds", "channel", "granule", "period"]
@@ -141,11 +140,13 @@ def rule(state: State, period: Callable[[], str]) -> list[Viewable]:
         return for_rules(state, widgets.bind(widget, state, _KEYS, show, change))
 
     kinds = {"Bound is a floor": "floor", "a cap": "cap"}
-    k, bound = (StopSlider(stops=list(stops), **widgets.WIDE) for stops in (K_STOPS, BOUND_STOPS))
+    k, bound = (
+        inputs.StopSlider(stops=list(stops), **inputs.WIDE) for stops in (K_STOPS, BOUND_STOPS)
+    )
     return [
         for_field(k, "k", "k by {period}, in σ"),
         for_field(bound, "bound", "{kind} by {period}, " + UNITS),
-        for_field(widgets.button_group(options=kinds), "bound_kind", ""),
+        for_field(inputs.Buttons(options=kinds), "bound_kind", ""),
     ]
 
 
@@ -175,8 +176,8 @@ def shared_settings(state: State) -> list[Viewable]:
 
     models = {"Uniform": "uniform", "By altitude": "altitude"}
     return [
-        for_field(widgets.button_group(label="Consecutive levels"), "consecutive", runs),
-        for_field(widgets.button_group(label="Noise model"), "noise_model", lambda: models),
+        for_field(inputs.Buttons(label="Consecutive levels"), "consecutive", runs),
+        for_field(inputs.Buttons(label="Noise model"), "noise_model", lambda: models),
         clearance(state),
     ]
 
@@ -188,5 +189,5 @@ def clearance(state: State) -> Viewable:
     def change(km: float) -> None:
         state.thresholds = state.thresholds.replace(clearance=min(km, _HIGHEST_CLEARANCE))
 
-    slider = StopSlider(label="Surface clearance, km", stops=_CLEARANCES, **widgets.WIDE)
+    slider = inputs.StopSlider(label="Surface clearance, km", stops=_CLEARANCES, **inputs.WIDE)
     return widgets.bind(slider, state, ["thresholds"], show, change)

@@ -2,22 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from html import escape
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import panel as pn
-import panel_material_ui as pmui
 import param
 from panel.viewable import Viewable
 
-from caliop_app.elements import Element
+from caliop_app.pages.shared import inputs
 from caliop_app.state import State
 
 Show = Callable[[], dict[str, Any]]
 Change = Callable[[Any], object] | None
-WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (7, 12)}
-SMALL: dict[str, Any] = WIDE | {"size": "small"}
 _OPEN = "–"
 _REMARK_STYLE = {
     "font-size": "12px",
@@ -25,22 +22,6 @@ _REMARK_STYLE = {
     "overflow": "auto",
     "overflow-wrap": "anywhere",
 }
-_BUTTONS_STYLE = {
-    "width": "100%",
-    "& .MuiToggleButton-root": {"flex": "1 1 auto", "textTransform": "none", "py": "3px"},
-}
-SLIDER = SMALL | {"margin": (4, 18, 0, 12)}
-
-
-class StopSlider(Element):
-    label = param.String()
-    stops = param.List()
-    value = param.Number(0.0)
-    period = param.String(doc="For a slider of k, whose moves the browser may show by itself.")
-
-    _debounce = 0  # Panel would wait 50 ms, and `Drawing` already skips the moves in between.
-
-    _stylesheets: ClassVar = []
 
 
 def keep_current(state: State, keys: list[str], update: Callable[[], object]) -> None:
@@ -71,30 +52,24 @@ def bind(widget: Any, state: State, keys: list[str], show: Show, change: Change 
 
 def menu(label: str, state: State, keys: list[str], show: Show, change: Change = None) -> Any:
     """A drop-down menu whose options depend on the state. The arguments are those of `bind`."""
-    return bind(pmui.Select(label=label, **SMALL), state, keys, show, change)
+    return bind(inputs.Select(label=label), state, keys, show, change)
 
 
 def select(parameter: param.Parameter) -> Viewable:
-    return pmui.Select.from_param(parameter, description=None, **SMALL)
-
-
-def button_group(**settings: Any) -> pmui.RadioButtonGroup:
-    return pmui.RadioButtonGroup(sx=_BUTTONS_STYLE, **SMALL | settings)
+    return inputs.Select.from_param(parameter)
 
 
 def buttons(parameter: param.Parameter, **settings: Any) -> Viewable:
-    """A choice among a few short options, all in view."""
-    settings = SMALL | {"description": None, "sx": _BUTTONS_STYLE} | settings
-    return pmui.RadioButtonGroup.from_param(parameter, **settings)
+    return inputs.Buttons.from_param(parameter, **settings)
 
 
 def switch(parameter: param.Parameter) -> Viewable:
-    return pmui.Switch.from_param(parameter, description="", **SMALL)
+    return inputs.Switch.from_param(parameter)
 
 
 def search(state: State, key: str, label: str) -> Viewable:
     """A field that changes the state with every letter."""
-    field = pmui.TextInput(label=label, **SMALL)
+    field = inputs.TextField(label=label)
     field.param.watch(lambda typed: state.param.update(**{key: typed.new}), "value_input")
     return bind(field, state, ["page"], lambda: {"value": getattr(state, key)}, lambda _: None)
 
@@ -105,25 +80,18 @@ def section(title: str) -> Viewable:
         "font-weight": "700",
         "letter-spacing": ".08em",
         "text-transform": "uppercase",
-        "color": "var(--mui-palette-text-secondary)",
+        "color": "var(--muted)",
     }
     return pn.pane.HTML(title, styles=style, margin=(10, 12, 2, 12))
 
 
 def folded(title: str, *widgets: Viewable) -> Viewable:
     """A folded section, for controls that are seldom needed."""
-    return pmui.Accordion(
-        (title, pn.Column(*widgets, sizing_mode="stretch_width")),
-        sizing_mode="stretch_width",
-        elevation=0,
-        margin=0,
-        disable_gutters=True,
-        sx={
-            "& .MuiAccordionDetails-root": {"p": 0},
-            "& .MuiAccordionSummary-root": {"px": "12px", "minHeight": "32px"},
-            "& .MuiTypography-root": {"fontSize": "13px", "color": "text.secondary"},
-        },
-    )
+    fold = inputs.Toggle(label=title, css_classes=["fold"], margin=(2, 0))
+    content = pn.Column(sizing_mode="stretch_width", visible=fold)
+    # The browser builds the controls only when they are first wanted.
+    fold.param.watch(lambda _: setattr(content, "objects", list(widgets)), "value")
+    return pn.Column(fold, content, sizing_mode="stretch_width")
 
 
 def when(shown: Any, *widgets: Viewable) -> Viewable:
@@ -139,12 +107,15 @@ def shown_if(widget: Any, state: State, keys: list[str], wanted: Callable[[], ob
 
 def remark(text: str = "") -> Viewable:
     """A few lines of small text, which `say` changes. It is hidden while it is empty."""
-    say(pane := pn.pane.HTML(disable_math=True, **WIDE | {"margin": (0, 16, 6, 16)}), text)
+    say(
+        pane := pn.pane.HTML(disable_math=True, sizing_mode="stretch_width", margin=(0, 12, 6, 12)),
+        text,
+    )
     return pane
 
 
 def say(remark: Viewable, text: str, failed: bool = False) -> None:
-    colour = f"var(--mui-palette-{'error-main' if failed else 'text-secondary'})"
+    colour = "var(--failure)" if failed else "var(--muted)"
     styles = _REMARK_STYLE | {"color": colour}
     remark.param.update(object=f"<span>{escape(text)}</span>", visible=bool(text), styles=styles)
 
@@ -186,23 +157,31 @@ def months(
             first, last = chosen.values()
             state.param.update(**dict.fromkeys(keys, month) if last and first > last else chosen)
 
-        select = pmui.Select(label=state.param[key].label, **SMALL | {"margin": (7, 4)})
+        select = inputs.Select(label=state.param[key].label, **inputs.IN_ROW)
         return bind(select, state, [key, "version"], show, change)
 
-    return pn.Row(*map(end, keys), sizing_mode="stretch_width", margin=(0, 8))
+    return inputs.row(*map(end, keys))
 
 
 def pager(state: State, key: str, keys: list[str], pages: Callable[[], int]) -> Viewable:
-    """Buttons for a list's page, counted from 1. `pages` is asked when one of `keys` changes."""
+    """A list's page, counted from 1. `pages` is asked when one of `keys` changes."""
 
     def show() -> dict[str, Any]:
         count = pages()
-        return {"count": count, "value": min(getattr(state, key), count) - 1, "visible": count > 1}
+        page = min(getattr(state, key), count)
+        before.disabled, after.disabled, row.visible = page == 1, page == count, count > 1
+        return {"label": f"Page, of {count:,}", "end": max(count, 1), "value": page}
 
-    buttons = pmui.Pagination(sibling_count=0, **SMALL | {"margin": (7, 6)})
-    return bind(buttons, state, [key, *keys], show, lambda index: setattr(state, key, index + 1))
+    def turn(page: int | None) -> None:
+        setattr(state, key, min(max(page or 1, 1), max(pages(), 1)))
+
+    field = inputs.IntField(start=1, value=1, **inputs.IN_ROW)
+    before, after = inputs.arrows("page", lambda by: turn((field.value or 1) + by))
+    row = inputs.row(field, before, after)
+    bind(field, state, [key, *keys], show, turn)
+    return row
 
 
-def slider(parameter: param.Parameter, form: str = "0.0") -> Viewable:
-    kind = pmui.RangeSlider if isinstance(parameter, param.Range) else pmui.FloatSlider
-    return kind.from_param(parameter, format=form, description="", **SLIDER)
+def slider(parameter: param.Parameter, form: str = "0.0", **settings: Any) -> Viewable:
+    kind = inputs.RangeSlider if isinstance(parameter, param.Range) else inputs.Slider
+    return kind.from_param(parameter, format=form, **settings)

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 import param
 from panel.viewable import Viewable
 
@@ -18,7 +17,7 @@ from caliop.instrument import CHANNEL_NAMES, CHANNELS, PERIODS
 from caliop.plot.charts.style import THEMES, scientific
 from caliop.workspace.jobs import Pending
 from caliop_app.elements import Element
-from caliop_app.pages.shared import statistics_controls, threshold_controls, widgets
+from caliop_app.pages.shared import inputs, statistics_controls, threshold_controls, widgets
 from caliop_app.pages.shared.granule_picker import granule_picker
 from caliop_app.pages.shared.place_control import place_control
 from caliop_app.pages.thresholds import ThresholdsState
@@ -27,18 +26,6 @@ from caliop_app.pages.thresholds.figure import match_granule_to_period, other_se
 from caliop_app.pages.thresholds.limits import clicked_k
 from caliop_app.pages.thresholds.solver import Solver
 
-_IN_TWO_ROWS = {
-    "& .MuiToggleButtonGroup-root, &.MuiToggleButtonGroup-root": {"flexWrap": "wrap", "gap": "3px"},
-    "& button": {
-        "flex": "1 0 30%",
-        "width": "auto",
-        "textTransform": "none",
-        "p": "2px",
-        "m": "0 !important",
-        "border": "1px solid var(--mui-palette-divider) !important",
-        "borderRadius": "4px !important",
-    },
-}
 _LAYER_STOPS: dict[str, list[float]] = {
     "added_tau": [0.001, 0.002, 0.003, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1],
     "added_altitude": HEIGHTS.tolist(),
@@ -62,7 +49,7 @@ def sidebar(state: ThresholdsState) -> list[Viewable]:
     view, solver = state.param.tuning.rx(), Solver(state)
     slider = partial(_layer_slider, state)
     return [
-        widgets.buttons(state.param.tuning, label="", sx=_IN_TWO_ROWS),
+        widgets.buttons(state.param.tuning, label="", css_classes=["wrapped"]),
         threshold_controls.preset(state),
         preset_actions(state),
         widgets.when(
@@ -118,7 +105,7 @@ def clicked(state: ThresholdsState, panel: str, x: float, y: float) -> None:
 
 def _layer_slider(state: ThresholdsState, key: str) -> Viewable:
     stops, label = _LAYER_STOPS[key], state.param[key].label
-    slider = widgets.StopSlider(label=label, stops=stops, **widgets.WIDE)
+    slider = inputs.StopSlider(label=label, stops=stops, **inputs.WIDE)
 
     def change(typed: float) -> None:
         slider.value = held = min(max(typed, stops[0]), stops[-1])
@@ -140,22 +127,21 @@ def _hold_other_set(state: ThresholdsState) -> None:
 
 def _pair_buttons(state: ThresholdsState) -> Viewable:
     actions = {
-        "Copy A to B": lambda _: state.param.update(versus=state.thresholds),
-        "Swap": lambda _: state.param.update(thresholds=other_set(state), versus=state.thresholds),
+        "Copy A to B": lambda: state.param.update(versus=state.thresholds),
+        "Swap": lambda: state.param.update(thresholds=other_set(state), versus=state.thresholds),
     }
-    look = {"variant": "text", "size": "small", "sx": {"textTransform": "none", "py": 0}}
-    buttons = [pmui.Button(label=n, on_click=a, margin=0, **look) for n, a in actions.items()]
-    return pn.Row(*buttons, margin=(0, 12, 4, 12))
+    buttons = [inputs.plain_button(label, act, margin=0) for label, act in actions.items()]
+    return pn.Row(*buttons, margin=(0, 8, 4, 8))
 
 
 def _period_buttons(state: ThresholdsState) -> Viewable:
-    buttons = widgets.button_group(options={period.capitalize(): period for period in PERIODS})
+    buttons = inputs.Buttons(options={period.capitalize(): period for period in PERIODS})
     keys = ["period", "granule"]
     return widgets.bind(buttons, state, keys, lambda: {"value": tuned_period(state)})
 
 
 def _rule_grid(state: ThresholdsState) -> Viewable:
-    grid = RuleGrid(**widgets.WIDE)
+    grid = RuleGrid(**inputs.WIDE)
 
     def cell(channel: str, period: str, tuned: str) -> dict[str, Any]:
         rule = state.thresholds.rule(channel, period)
@@ -188,7 +174,7 @@ def _rule_grid(state: ThresholdsState) -> Viewable:
 
 
 def preset_actions(state: ThresholdsState) -> Viewable:
-    widget = PresetActions(savable=state.visitor.may_write, **widgets.WIDE)
+    widget = PresetActions(savable=state.visitor.may_write, **inputs.WIDE)
     widget.margin = (0, 12, 4, 12)
 
     def asked(event: param.parameterized.Event) -> None:

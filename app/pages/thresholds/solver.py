@@ -7,13 +7,12 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 
 from caliop import CaliopError, Thresholds
 from caliop.instrument import PERIODS
 from caliop.workspace.jobs import Progress
 from caliop_app.elements import callback_scheduler
-from caliop_app.pages.shared import statistics_controls, widgets
+from caliop_app.pages.shared import inputs, statistics_controls, widgets
 from caliop_app.pages.thresholds import ThresholdsState
 from caliop_app.pages.thresholds.false_alarms import rule_text
 from caliop_app.pages.thresholds.figure import tuned_period
@@ -95,16 +94,13 @@ class Solver:
         self._state = state
         self._question = self._asked()
         self._search: object | None = None
-        self._goal = pmui.Select(label="Aim", options=_GOALS, **widgets.SMALL)
-        small = widgets.SMALL | {"margin": (7, 4), "align": "center"}
-        self._rate = pmui.TextInput(label="False-alarm rate", value="1e-3", **small)
+        self._goal = inputs.Select(label="Aim", options=_GOALS)
+        self._rate = inputs.TextField(label="False-alarm rate", value="1e-3", **inputs.IN_ROW)
         self._rate.disabled = self._goal.param.value.rx() == "level2"
-        self._button = pmui.Button(
-            label="Solve", on_click=self._pressed, sx={"textTransform": "none"}, **small
-        )
+        self._button = inputs.Button(label="Solve", on_click=self._pressed, **inputs.IN_ROW)
         self._rate.param.watch(self._pressed, "enter_pressed")
         self._status = widgets.remark()
-        row = pn.Row(self._rate, self._button, sizing_mode="stretch_width", margin=(0, 8))
+        row = inputs.row(self._rate, self._button)
         heights = statistics_controls.altitude_range(state, "aim_altitudes", "Heights")
         is_aim = self._goal.param.value.rx().rx.in_([*_AIMS.values()])
         self.seeks_layer = self._goal.param.value.rx() == "layer"
@@ -132,7 +128,7 @@ class Solver:
         send = callback_scheduler(pn.state.curdoc)
         self._button.label = "Stop"
         widgets.say(self._status, "Solving…")
-        goal, rate = self._goal.value, _share(self._rate.value)
+        goal, rate = self._goal.value, _share(self._rate.value or "")
 
         def later(action: Callable[[], object]) -> None:
             send(lambda: self._search is search and action())

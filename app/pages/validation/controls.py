@@ -2,19 +2,15 @@
 
 from typing import Any
 
-import panel_material_ui as pmui
 from panel.viewable import Viewable
 
-from caliop_app.pages.shared import threshold_controls, widgets
+from caliop_app.pages.shared import inputs, threshold_controls, widgets
 from caliop_app.pages.validation import ValidationState
 from caliop_app.pages.validation.figure import chosen_flight
 
 
 def sidebar(state: ValidationState) -> list[Viewable]:
     parameters = state.param
-
-    def number(kind: Any, parameter: Any) -> Viewable:
-        return kind.from_param(parameter, description="", **widgets.SMALL)
 
     view, own = parameters.comparison.rx(), parameters.satellite.rx() == "own"
     return [
@@ -36,16 +32,16 @@ def sidebar(state: ValidationState) -> list[Viewable]:
             threshold_controls.clearance(state),
         ),
         widgets.section("Comparison"),
-        pmui.RangeSlider.from_param(parameters.cloud_altitudes, step=0.5, **widgets.SMALL),
+        widgets.slider(parameters.cloud_altitudes, step=0.5),
         widgets.switch(parameters.only_observed),
         widgets.when(parameters.satellite.rx() == "nasa", widgets.switch(parameters.weak_shots)),
         widgets.folded(
             "Coincidence and display",
-            number(pmui.FloatInput, parameters.time_window),
-            number(pmui.FloatInput, parameters.cross_track),
+            inputs.FloatField.from_param(parameters.time_window),
+            inputs.FloatField.from_param(parameters.cross_track),
             widgets.when(
                 view == "curtains",
-                number(pmui.IntInput, parameters.overpass),
+                inputs.IntField.from_param(parameters.overpass),
                 widgets.buttons(parameters.colours),
                 widgets.buttons(parameters.resolution),
             ),
@@ -77,5 +73,5 @@ def _period(state: ValidationState) -> str:
 
 
 def _period_buttons(state: ValidationState) -> Viewable:
-    buttons = widgets.button_group(options={"Rule by day": "day", "by night": "night"})
+    buttons = inputs.Buttons(options={"Rule by day": "day", "by night": "night"})
     return widgets.bind(buttons, state, ["period"], lambda: {"value": _period(state)})

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from caliop import CaliopError
-from caliop_app.pages.shared import statistics_controls, widgets
+from caliop_app.pages.shared import inputs, statistics_controls, widgets
 from caliop_app.pages.shared.granule_picker import scene_picker
 from caliop_app.pages.water_clouds import WaterCloudsState
 from caliop_app.pages.water_clouds.figure import scene_choices
@@ -83,13 +82,10 @@ def droplet_radius(state: WaterCloudsState) -> list[Viewable]:
         except CaliopError as error:
             widgets.say(problem, str(error), failed=True)
 
-    upload = pmui.FileInput(
+    upload = inputs.FileField(
         label="Add a CSV of time and radius",
         accept=".csv,.txt,.tsv",
-        variant="outlined",
         visible=state.visitor.may_write,
-        sx={"textTransform": "none"},
-        **widgets.SMALL,
     )
     upload.param.watch(add, "value")
     problem = widgets.remark()
