@@ -14,7 +14,7 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -81,7 +81,7 @@ def measure(tab, proxy, action):
     before, start = proxy.bytes, time.perf_counter()
     action()
     tab.page.locator("[aria-busy=false]").first.wait_for(state="attached")
-    tab.page.wait_for_function("() => Bokeh.documents[0].is_idle")
+    tab.page.wait_for_function("isPainted()")
     tab.page.evaluate("() => new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
     seconds = time.perf_counter() - start
     tab.settle()
@@ -136,27 +136,32 @@ def visits(browser, arguments, environment, visit, links):
     return found
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+@contextmanager
+def versions_and_granule(description):
+    """Chromium, the links to time, each version's folder and environment, and a whole granule."""
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("--release", metavar="PYTHONPATH", help="where an earlier release is")
     parser.add_argument("--keep", type=Path, help="keep the workspaces here for the next run")
     parser.add_argument("--links", nargs="+", choices=LINKS, default=list(LINKS))
     options = parser.parse_args()
-    versions = {"today": {}} | (
-        {"release": {"PYTHONPATH": options.release, "PYTHONSAFEPATH": "1"}}
-        if options.release
-        else {}
-    )
-    rows = {}
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
-        folder, browser = (options.keep or Path(scratch)).resolve(), launch_chromium(playwright)
+        folder = (options.keep or Path(scratch)).resolve()
         (folder / "granule").mkdir(parents=True, exist_ok=True)
         (granule,) = simulate(folder / "granule", 1)
+        versions = {"today": (folder / "today", {})}
+        if options.release:
+            environment = {"PYTHONPATH": options.release, "PYTHONSAFEPATH": "1"}
+            versions["release"] = folder / "release", environment
+        yield launch_chromium(playwright), options.links, versions, granule
+
+
+def main():
+    rows = {}
+    with versions_and_granule(__doc__) as (browser, links, versions, granule):
         for visit, source, name in (visit_curtain, granule, "one"), (visit_pages, "--demo", "demo"):
-            for version, environment in versions.items():
-                arguments = source, "--workspace", folder / version / name
-                found = visits(browser, arguments, environment, visit, options.links)
-                for link, steps in found.items():
+            for version, (folder, environment) in versions.items():
+                arguments = source, "--workspace", folder / name
+                for link, steps in visits(browser, arguments, environment, visit, links).items():
                     for step, result in steps.items():
                         rows.setdefault(step, {})[version, "MB"] = result["MB"]
                         rows[step][version, f"s, {link}"] = result["s"]

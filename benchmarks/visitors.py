@@ -1,72 +1,113 @@
-"""Ten visitors tuning at once against one, and the server's memory over 200 tabs.
+"""A move of k on a whole curtain: alone, among ten who drag, and as one or ten follow a presenter.
 
-python benchmarks/visitors.py WORKSPACE [--page thresholds] [--tabs 200]
+python benchmarks/visitors.py [--release PYTHONPATH] [--keep DIR] [--links loopback slow]
 
-Each visitor moves k, waits for the new figure, and looks at it for half a second to a second and a
-half. The time is the server's answer, without a browser's painting. Memory is read on Linux only.
+One visitor, and the presenter, are in Chromium behind the links of transfer.py. The time runs from
+the slider's input event until that visitor's mask has been painted. The other nine would have
+machines of their own, so they only send and receive what a browser does. Each of them drags over
+five stops in a second, lets go, and looks for half a second to a second and a half.
 """
 
-import argparse
 import asyncio
 import random
-import sys
-from pathlib import Path
+import threading
+from contextlib import contextmanager
+from itertools import count
 
 import numpy as np
+import pandas as pd
+from pixels import milliseconds_to_pixels
+from transfer import LINKS, Proxy, Server, Tab, versions_and_granule
 from visitor import Visitor
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from dashboard import Server
+from caliop.detection.stops import K_STOPS
 
-KS = (3, 4, 6, 7, 8, 10, 12, 14, 20, 25)
-MOVES = 20
-BATCH = 25  # tabs
-FORGOTTEN_AFTER = 35  # seconds, by which the server has discarded a closed tab's session
+STOPS = [20, 21, 22, 19] * 6
+OTHERS = 9
 
 
-async def tune(visitor, seed):
-    rng, times = random.Random(seed), []
-    for k in (KS[(seed + move) % len(KS)] for move in range(MOVES)):
+async def drag(visitor, seed):
+    rng = random.Random(seed)
+    for turn in count():
         await asyncio.sleep(rng.uniform(0.5, 1.5))
-        times.append(await visitor.move(k))
-    return times
+        for k in K_STOPS[5 + seed :][:5][:: 1 if turn % 2 else -1]:
+            visitor.drag_over(k)
+            await asyncio.sleep(0.2)
+        visitor.let_go(k)
 
 
-async def percentile_95(url, page, count):
-    visitors = [Visitor(url) for _ in range(count)]
-    for visitor in visitors:
-        await visitor.open(f"page={page}&tuning=price")
-        await visitor.move(2)
-    times = await asyncio.gather(*(tune(visitor, seed) for seed, visitor in enumerate(visitors)))
-    for visitor in visitors:
-        visitor.close()
-    return 1000 * np.percentile(times, 95)
+async def follow(visitor, _):
+    await visitor.follow()
+    await asyncio.Future()
 
 
-async def memory_after_tabs(server, page, tabs):
-    for opened in range(1, tabs + 1):
-        visitor = Visitor(server.url)
-        await visitor.open(f"page={page}")
-        visitor.close()
-        if opened % BATCH == 0:
-            await asyncio.sleep(FORGOTTEN_AFTER if opened in (2 * BATCH, tabs) else 0)
-            status = Path(f"/proc/{server.process.pid}/status").read_text()
-            print(f"after {opened:3} tabs  {int(status.split('VmRSS:')[1].split()[0]) // 1000} MB")
+@contextmanager
+def others(url, behave):
+    """Nine visitors, who `behave` in a thread from when they all have the curtain."""
+    ready, leave = threading.Event(), threading.Event()
+
+    async def stay():
+        visitors = [Visitor(url) for _ in range(OTHERS)]
+        for visitor in visitors:
+            await visitor.open("page=curtain")
+            await visitor.frames_arrived()
+        tasks = [asyncio.create_task(behave(each, seed)) for seed, each in enumerate(visitors)]
+        await asyncio.sleep(3)
+        ready.set()
+        await asyncio.to_thread(leave.wait)
+        for task, visitor in zip(tasks, visitors, strict=True):
+            assert task.cancel(), task.exception()
+            visitor.close()
+
+    (thread := threading.Thread(target=asyncio.run, args=[stay()])).start()
+    try:
+        assert ready.wait(300), "the other visitors did not get the curtain"
+        yield
+    finally:
+        leave.set()
+        thread.join()
 
 
-async def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("workspace")
-    parser.add_argument("--page", default="thresholds")
-    parser.add_argument("--tabs", type=int, default=200)
-    options = parser.parse_args()
-    with Server("--workspace", options.workspace) as server:
-        one, ten = [await percentile_95(server.url, options.page, count) for count in (1, 10)]
-    print(f"95th percentile: one visitor {one:.0f} ms, ten {ten:.0f} ms, ratio {ten / one:.1f}")
-    if options.tabs:
-        with Server("--workspace", options.workspace) as server:
-            await memory_after_tabs(server, options.page, options.tabs)
+def present(tab):
+    tab.press("Save view")
+    dialog = tab.page.get_by_role("dialog")
+    dialog.get_by_label("Review").fill("Benchmark")
+    dialog.get_by_role("button", name="Save").click()
+    dialog.wait_for(state="hidden")
+    tab.open(page="review").press("Present")
+    tab.page.get_by_role("button").first.click()  # Presenting has hidden the controls.
+
+
+def timings(browser, url, link):
+    tab, found = Tab(browser, Proxy(url, *LINKS[link]).url).open(page="curtain"), {}
+    found["alone"] = milliseconds_to_pixels(tab, "k by", "mask", STOPS)
+    with others(url, drag):
+        found["ten drag"] = milliseconds_to_pixels(tab, "k by", "mask", STOPS)
+    presenter = Tab(browser, Proxy(url, *LINKS[link]).url).open(page="curtain")
+    present(presenter)
+    tab.press("Follow")
+    found["one follows"] = milliseconds_to_pixels(presenter, "k by", "mask", STOPS, tab)
+    with others(url, follow):
+        found["ten follow"] = milliseconds_to_pixels(presenter, "k by", "mask", STOPS, tab)
+    presenter.press("End")
+    for each in (tab, presenter):
+        each.page.close()
+    return found
+
+
+def main():
+    rows = {}
+    with versions_and_granule(__doc__) as (browser, links, versions, granule):
+        for version, (folder, environment) in versions.items():
+            for link in links:
+                with Server(granule, "--workspace", folder / "one", **environment) as server:
+                    for name, times in timings(browser, server.url, link).items():
+                        row = rows.setdefault((link, name), {})
+                        row[version, "median"], row[version, "95 %"] = np.percentile(
+                            times, [50, 95]
+                        )
+    print("Milliseconds", pd.DataFrame(rows).T.to_string(float_format="%.0f"), sep="\n")
 
 
 if __name__ == "__main__":
-    asyncio.run(main())
+    main()
