@@ -88,6 +88,7 @@ def timings(browser, url, link):
     tab.press("Follow")
     found["one follows"] = milliseconds_to_pixels(presenter, "k by", "mask", STOPS, tab)
     with others(url, follow):
+        tab.open(page="curtain").press("Follow")  # The last to come is the last to be told.
         found["ten follow"] = milliseconds_to_pixels(presenter, "k by", "mask", STOPS, tab)
     presenter.press("End")
     for each in (tab, presenter):

@@ -106,6 +106,8 @@ class Sweeps:
         self._wanted: dict[str, Sweep] = {}
         self._sent: dict[int, Sweep] = {}
         self._held: dict[str, Sweep] = {}
+        self._usable: set[str] = set()
+        """The periods whose held frames are those of the present state."""
         self._swept: set[_Property] = set()
         self._is_moved = False
         """Whether the browser may have other values of the swept properties than the server."""
@@ -116,7 +118,7 @@ class Sweeps:
 
     def show(self, state: State, figure: Figure, views: Views) -> None:
         """Bring the browser to a state's figure, and then prepare the sweeps that it lacks."""
-        if views != self._views or not self._covers(state):
+        if views != self._views or not self._held_for(state):
             self._send(figure, views)
             self._drawn = {period: k_of(state, period) for period in PERIODS}
         periods = () if figure.jobs else figure.k_periods
@@ -131,7 +133,8 @@ class Sweeps:
 
     def catch_up(self) -> None:
         """The state has changed: show its frame at once, or stop making those of another view."""
-        if self._covers(self._state):
+        self._usable = self._held_for(self._state)
+        if self._usable:
             self._move(self._ks())
         for period, sweep in self._wanted.items():
             if period not in self._held and sweep != Sweep.of(self._state, period):
@@ -139,7 +142,7 @@ class Sweeps:
 
     def follow(self, period: str, k: float) -> bool:
         """Show where a presenter's slider is, if the browser has the frame."""
-        if is_held := self._holds(self._state, period):
+        if is_held := period in self._usable:
             self._move(self._ks() | {period: k})
         return is_held
 
@@ -147,11 +150,8 @@ class Sweeps:
         for period in list(self._wanted):
             self._forget(period)
 
-    def _holds(self, state: State, period: str) -> bool:
-        return period in self._held and self._held[period] == Sweep.of(state, period)
-
-    def _covers(self, state: State) -> bool:
-        return any(self._holds(state, period) for period in self._held)
+    def _held_for(self, state: State) -> set[str]:
+        return {period for period, held in self._held.items() if held == Sweep.of(state, period)}
 
     def _ks(self) -> dict[str, float]:
         return {period: k_of(self._state, period) for period in PERIODS}
@@ -176,6 +176,7 @@ class Sweeps:
         sweep = self._wanted.pop(period)
         sweep.abandoned.set()
         self._held.pop(period, None)
+        self._usable.discard(period)
         for serial in [serial for serial, sent in self._sent.items() if sent is sweep]:
             del self._sent[serial]
             self.player._send_msg({"forget": period})
@@ -217,8 +218,7 @@ class Sweeps:
             case {"held": int(serial)} if serial in self._sent:
                 sweep = self._sent[serial]
                 self._held[sweep.period] = sweep
-                if self._covers(self._state):
-                    self._move(self._ks())
+                self.catch_up()
             case {"period": str(period), "k": k, "moves": int(moves)} if (
                 period in PERIODS and k in K_STOPS
             ):
