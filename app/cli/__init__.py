@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,8 @@ from platformdirs import user_data_path
 
 import caliop
 from caliop.errors import CaliopError
-from caliop_app.cli.options import parser, print_error
+from caliop.workspace.store import CATALOG, absolute
+from caliop_app.cli.options import parser, print_error, warn_if_unfinished
 from caliop_app.hosting.access import access_from
 
 if TYPE_CHECKING:
@@ -55,47 +57,59 @@ def _serve(options: argparse.Namespace) -> int:
 
     thresholds = caliop.Thresholds.from_toml(options.thresholds) if options.thresholds else None
     server.check_port(options.address, options.port)
-    workspace, granule = _what_to_show(options)
-    server.serve(
-        workspace,
-        address=options.address,
-        port=options.port,
-        access=access,
-        thresholds=thresholds,
-        granule=granule,
-        jobs=options.jobs,
-        open_browser=not options.no_browser,
-    )
+    gc.set_threshold(500_000)  # until the server has its libraries, which leave no garbage
+    with ExitStack() as stack:
+        if demo := _demo_to_show(options):
+            from caliop.simulate.background import building
+
+            stack.enter_context(building(demo))  # before anything slow is imported
+        workspace, granule = (caliop.Workspace(demo), None) if demo else _own_to_show(options)
+        server.serve(
+            workspace,
+            address=options.address,
+            port=options.port,
+            access=access,
+            thresholds=thresholds,
+            granule=granule,
+            jobs=options.jobs,
+            open_browser=not options.no_browser,
+        )
     return 0
 
 
-def _what_to_show(options: argparse.Namespace) -> tuple["caliop.Workspace", str | None]:
+def _demo_to_show(options: argparse.Namespace) -> Path | None:
+    """The demo's folder, unless there are granules to show."""
+    from caliop.simulate.demo import is_demo
+
+    folder = _workspace_folder(options)
+    if options.paths or options.folder:
+        return None
+    if is_demo(folder) or (options.demo and options.workspace and not _is_workspace(folder)):
+        return folder
+    if not options.demo:
+        if _is_workspace(folder) and len(caliop.Workspace(folder).granules()):
+            return None
+        print(f"{folder} holds no granules yet, so this is the simulated demo.")
+    return folder / "demo"
+
+
+def _own_to_show(options: argparse.Namespace) -> tuple["caliop.Workspace", str | None]:
     """The workspace, and the granule to open on."""
-    from caliop.simulate.demo import is_demo, open_demo
     from caliop.workspace.store.entries import LEVEL_1, LEVEL_2
     from caliop_app.pages.explore import MANY_GRANULES
 
-    folder = _workspace_folder(options)
-    if options.paths:
-        workspace = _own_workspace(folder, options.scheduler)
-        report = _ingest_and_report(workspace, options)
-        held = (workspace._catalog.showing(Path(path)) for path in report.added + report.skipped)
-        granules = [granule for granule in held if granule]
-        if not granules:
-            raise SystemExit(1)  # Every file has failed, and the reasons are printed.
-        if len(granules) >= MANY_GRANULES:
-            return workspace, None
-        first = min(granules, key=lambda each: (each.kind != LEVEL_1, each.kind not in LEVEL_2))
-        return workspace, first.name
-    if options.folder:
-        return _own_workspace(folder, options.scheduler), None
-    if is_demo(folder) or (options.demo and options.workspace and not _is_workspace(folder)):
-        return open_demo(folder, progress=True), None
-    if not options.demo:
-        if _is_workspace(folder) and len(caliop.Workspace(folder).granules()):
-            return _own_workspace(folder, options.scheduler), None
-        print(f"{folder} holds no granules yet, so this is the simulated demo.")
-    return open_demo(folder / "demo", progress=True), None
+    workspace = _own_workspace(_workspace_folder(options), options.scheduler)
+    if not options.paths:
+        return workspace, None
+    report = _ingest_and_report(workspace, options)
+    held = (workspace._catalog.showing(Path(path)) for path in report.added + report.skipped)
+    granules = [granule for granule in held if granule]
+    if not granules:
+        raise SystemExit(1)  # Every file has failed, and the reasons are printed.
+    if len(granules) >= MANY_GRANULES:
+        return workspace, None
+    first = min(granules, key=lambda each: (each.kind != LEVEL_1, each.kind not in LEVEL_2))
+    return workspace, first.name
 
 
 def _ingest(options: argparse.Namespace) -> int:
@@ -148,6 +162,7 @@ def _info(options: argparse.Namespace) -> int:
     folder = Path(options.path) if options.path else _workspace_folder(options)
     found, failed = [], False
     if _is_workspace(folder):
+        warn_if_unfinished(folder)
         found.append(info.workspace_facts(caliop.Workspace(folder)))
     elif not options.path:
         raise CaliopError(f"{folder}: is not a workspace yet; `caliop ingest PATH` makes it one")
@@ -168,11 +183,15 @@ def _info(options: argparse.Namespace) -> int:
 
 
 def _check(options: argparse.Namespace) -> int:
+    from caliop.simulate.demo import is_demo
     from caliop.workspace.check import check
 
     if not _is_workspace(folder := _workspace_folder(options)):
         raise CaliopError(f"{folder}: is not a workspace: it has no catalog")
+    warn_if_unfinished(folder)
     findings = check(caliop.Workspace(folder), options.repair, options.jobs, sys.stderr.isatty())
+    if is_demo(folder):  # It leaves out sums on purpose.
+        findings = [finding for finding in findings if finding.is_fault]
     for finding in findings:
         print(*str(finding).splitlines())
     repaired = sum(finding.repaired for finding in findings)
@@ -197,8 +216,6 @@ def _export(options: argparse.Namespace) -> int:
 
 
 def _workspace_folder(options: argparse.Namespace) -> Path:
-    from caliop.workspace.intake.paths import absolute
-
     default = os.environ.get("CALIOP_WORKSPACE") or user_data_path("caliop", appauthor=False)
     return absolute(options.workspace or default)
 
@@ -212,9 +229,7 @@ def _own_workspace(folder: Path, scheduler: str | None = None) -> "caliop.Worksp
 
 
 def _is_workspace(folder: Path) -> bool:
-    from caliop.workspace.store.database import FILE_NAME
-
-    return os.path.isfile(folder / FILE_NAME)  # noqa: PTH113 (Path's raises if it is forbidden)
+    return os.path.isfile(folder / CATALOG)  # noqa: PTH113 (Path's raises if it is forbidden)
 
 
 _COMMANDS = {

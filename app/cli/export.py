@@ -18,13 +18,13 @@ from caliop.errors import cause_of
 from caliop.io.archives import file_of
 from caliop.workspace.intake import admission
 from caliop.workspace.intake.ingest import ingest_here
-from caliop.workspace.intake.paths import absolute, find_files
-from caliop.workspace.store import database
+from caliop.workspace.intake.paths import find_files
+from caliop.workspace.store import absolute, database
 from caliop.workspace.store.entries import LEVEL_1, LEVEL_2
 from caliop.workspace.store.files import atomic
 from caliop_app import link
 from caliop_app.cli.at_place import find_place, pass_keys
-from caliop_app.cli.options import print_error
+from caliop_app.cli.options import print_error, warn_if_unfinished
 from caliop_app.cli.products import CSV_PRODUCTS, PRODUCTS, Product
 from caliop_app.link import for_export, from_query_strictly, named_data, pairs_of
 from caliop_app.pages import PAGES, DashboardState
@@ -284,6 +284,7 @@ def _existing(folder: Path) -> Workspace:
     for place in (folder, folder / "demo"):
         exists = os.path.isfile(place / database.FILE_NAME)  # noqa: PTH113 (Path's may raise)
         if exists and (len((held := Workspace(place)).granules()) or held.reviews.names()):
+            warn_if_unfinished(place)
             return held
     raise CaliopError(f"{folder}: holds no granules; give a PATH, or another --workspace")
 

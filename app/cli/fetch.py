@@ -9,7 +9,7 @@ from caliop.errors import CaliopError
 from caliop.workspace.fetch import DOWNLOADS, Fetch, in_bytes
 from caliop.workspace.intake.earthdata import Box, Earthdata, short_name
 from caliop.workspace.intake.ingest import Report
-from caliop.workspace.intake.paths import absolute
+from caliop.workspace.store import absolute
 
 Period = tuple[datetime, datetime]
 

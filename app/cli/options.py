@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Callable
 from datetime import date, datetime, time
+from pathlib import Path
 from typing import Any, NoReturn
 
 from caliop_app import typed
@@ -16,6 +17,15 @@ _SIDES = range(200, 10_001)
 
 def print_error(message: str) -> None:
     print("caliop:", *message.splitlines(), file=sys.stderr)
+
+
+def warn_if_unfinished(folder: Path) -> None:
+    from caliop.simulate.demo import build_of
+
+    if build := build_of(folder):
+        print_error(
+            f"{folder}: the demo is only {build.fraction:.0%} built; `caliop serve` completes it"
+        )
 
 
 class _Parser(argparse.ArgumentParser):

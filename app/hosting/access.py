@@ -124,7 +124,7 @@ def _system_user() -> str:
 
 
 def access_from(options: argparse.Namespace) -> Access:
-    from caliop.workspace.intake.paths import absolute
+    from caliop.workspace.store import absolute
 
     for name in options.folder:
         if not os.path.isdir(absolute(name)):  # noqa: PTH112 (Path's may raise)

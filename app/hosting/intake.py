@@ -13,8 +13,9 @@ from pathlib import Path
 from caliop import CaliopError, Workspace
 from caliop.io.archives import file_of
 from caliop.plot.charts.style import counted
-from caliop.workspace.intake.paths import absolute, find_files
+from caliop.workspace.intake.paths import find_files
 from caliop.workspace.jobs import Job
+from caliop.workspace.store import absolute
 
 UPLOADS = "uploads"
 _MOST_BATCHES = 20  # Each batch ends by bringing the summaries up to date.

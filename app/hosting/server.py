@@ -9,8 +9,9 @@ from urllib.parse import urlencode
 from tornado.netutil import bind_sockets
 from tornado.websocket import WebSocketClosedError
 
-from caliop import CaliopError, Thresholds, Workspace
-from caliop.errors import cause_of
+import caliop
+from caliop.errors import CaliopError, cause_of
+from caliop.simulate.demo import is_demo
 from caliop_app.hosting.access import Access
 from caliop_app.visitor import Visitor
 
@@ -34,12 +35,12 @@ def check_port(address: str, port: int) -> int:
 
 
 def serve(
-    workspace: Workspace,
+    workspace: "caliop.Workspace",
     *,
     address: str,
     port: int,
     access: Access,
-    thresholds: Thresholds | None = None,
+    thresholds: "caliop.Thresholds | None" = None,
     granule: str | None = None,
     jobs: int | None = None,
     open_browser: bool = False,
@@ -56,11 +57,12 @@ def serve(
     from caliop_app.pages.explore import opens_here
     from caliop_app.render.live.plain_defaults import remember_defaults
     from caliop_app.shell.shell import Shell
+    from caliop_app.shell.unfinished_demo import prepare_first_figure
     from caliop_app.state import State
 
     def start(visitor: Visitor | None = None) -> State:
         state = DashboardState(workspace, visitor)
-        if workspace.granules().empty:
+        if workspace.granules().empty and not is_demo(workspace.folder):
             state.page = "data"
         state.open_on(granule)
         state.thresholds = thresholds or state.thresholds
@@ -112,6 +114,7 @@ def serve(
     gc.freeze()
     gc.set_threshold(50_000)
     server.start()
+    prepare_first_figure(workspace, start)
     print(f"The dashboard is at {url} (Ctrl-C stops it)", flush=True)
     if open_browser:
         server.io_loop.run_in_executor(None, webbrowser.open, url)

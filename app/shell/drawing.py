@@ -17,10 +17,11 @@ from caliop.plot.charts.figure import Figure
 from caliop.workspace.jobs import Job
 from caliop_app import link
 from caliop_app.elements import Element, callback_scheduler
-from caliop_app.pages import PAGES, figure_so_far
+from caliop_app.pages import PAGES
 from caliop_app.render.live.canvas import Canvas, Views
 from caliop_app.shell.granule_list import HINT, Listing, has_cells, with_listing
 from caliop_app.shell.sweeps import Sweeps, give_way_to
+from caliop_app.shell.unfinished_demo import available_figure
 from caliop_app.state import State
 
 _log = logging.getLogger(__name__)
@@ -43,6 +44,7 @@ class Heading(Element):
     zoomed = param.Boolean()
     busy = param.Boolean(True)
     progress = param.Number(None, doc="Of the work that the figure waits for.")
+    simulating = param.Number(None, doc="The progress of the demo's build.")
     cancelled = param.Boolean()
     actions = Child()
 
@@ -51,7 +53,7 @@ def _figure_of(state: State) -> Future[Figure]:
     """Visitors who want the same view at once, as those who follow a presenter do, share it."""
     key = state.workspace, state.workspace.revision, link.to_query(state)
     if not (making := _in_the_making.get(key)):
-        making = _in_the_making[key] = _threads.submit(figure_so_far, state)
+        making = _in_the_making[key] = _threads.submit(available_figure, state)
         making.add_done_callback(lambda _: _in_the_making.pop(key))
     return making
 

@@ -16,11 +16,13 @@ export function render({model, el}) {
     ...model.warnings.map(text => make("li", {className: "warning"}, text)),
     ...notes.map(text => make("li", {}, text)))
   const showWork = () => {
-    const {progress, cancelled} = model
-    find("div").hidden = progress === null && !cancelled
+    const {progress, simulating, cancelled} = model
+    const [work, fraction] = progress === null ? ["Simulating the demo", simulating] : ["Computing", progress]
+    find("div").hidden = fraction === null && !cancelled
     find("meter").hidden = cancelled
-    find("meter").value = progress ?? 0
-    find("output").textContent = cancelled ? "Cancelled" : `Computing, ${Math.floor(100 * progress)} %`
+    find("meter").value = fraction ?? 0
+    find("output").textContent = cancelled ? "Cancelled" : `${work}, ${Math.floor(100 * fraction)} %`
+    find("#work").hidden = progress === null && !cancelled
     find("#work").textContent = cancelled ? "Resume" : "Cancel"
   }
   const show = {
@@ -34,6 +36,7 @@ export function render({model, el}) {
     zoomed: () => find("#reset").hidden = !model.zoomed,
     user: () => Object.assign(find("#logout"), {hidden: !model.user, title: `Logged in as ${model.user}`}),
     progress: showWork,
+    simulating: showWork,
     cancelled: showWork,
     busy: () => el.ariaBusy = model.busy,
   }

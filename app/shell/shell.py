@@ -20,15 +20,17 @@ from caliop_app.shell.granule_list import GranuleList
 from caliop_app.shell.meeting import Meeting
 from caliop_app.shell.sharing import Sharing
 from caliop_app.shell.sweeps import with_k
+from caliop_app.shell.unfinished_demo import revision_and_progress
 from caliop_app.state import State
 
 _WATCH_MS = 1000  # between looks at whether anybody has changed the workspace
+_BUILD_WATCH_MS = 200  # for one who is waiting for the demo's first curtain
 
 
 class Shell:
     def __init__(self, state: State, query: str, document: Document) -> None:
         self._state, self._start = state, state.snapshot()
-        self._revision = state.workspace.revision
+        self._revision, simulating = revision_and_progress(state.workspace)
         problems = link.from_query(query, state)
         self._pages: dict[str, tuple[list, list]] = {}
         self._by_visitor = True
@@ -38,6 +40,7 @@ class Shell:
         sharing = Sharing(state, self._canvas, lambda: self._drawing.figure)
         self._heading = Heading(
             actions=sharing.actions,
+            simulating=simulating,
             user=state.visitor.name if state.visitor.is_logged_in else "",
             sizing_mode="stretch_width",
             margin=(2, 12, 4, 12),
@@ -74,7 +77,9 @@ class Shell:
         self._meeting.bar.param.watch(self._role_changed, "role")
         self._navigation.param.watch(self._switch_theme, "theme")
         state.param.watch(self._open_page, "page")
-        document.add_periodic_callback(self._watch_workspace, _WATCH_MS)
+        period = _WATCH_MS if simulating is None else _BUILD_WATCH_MS
+        # What changes while the browser builds the page does not reach it.
+        pn.state.onload(lambda: document.add_periodic_callback(self._watch_workspace, period))
         self._open_page()
         self._navigation.query = link.to_query(state)  # which a new control may have changed
         state.param.watch(self._changed, list(state.param))
@@ -173,7 +178,8 @@ class Shell:
         self._drawing.draw()
 
     def _watch_workspace(self) -> None:
-        if (revision := self._state.workspace.revision) != self._revision:
+        revision, self._heading.simulating = revision_and_progress(self._state.workspace)
+        if revision != self._revision:
             self._revision = revision
             with self._not_by_visitor():
                 self._state.fill_defaults()

@@ -54,6 +54,7 @@ def levels_reached(p: xr.Dataset, noise: xr.Dataset | None = None) -> np.ndarray
         judged = waiting & np.isfinite(background[row] + photon_factor[row])
         if judged.any():
             own, air = (np.ascontiguousarray(x[row], np.float32) for x in (signal, molecular))
+            own.flags.writeable = air.flags.writeable = False  # Else it is compiled twice.
             variances = background[row].astype(float), photon_factor[row].astype(float)
             heights, least = (altitude, thickness, surface), _OPAQUE_INTEGRAL[channels[row]]
             rows = np.flatnonzero(judged)

@@ -17,7 +17,7 @@ _FILL = -999.0
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"  # strftime's depend on the locale
 
 
-def write_backscatter(path: Path, flight: xr.Dataset) -> None:
+def write_backscatter(path: Path, flight: xr.Dataset, deflate: bool = False) -> None:
     """Write an ATB file. `molecular_backscatter` must have all three wavelengths."""
     time = pd.DatetimeIndex(flight.time.values)
     day, month, year = time[0].day, 3 * time[0].month, time[0].year % 100
@@ -36,10 +36,10 @@ def write_backscatter(path: Path, flight: xr.Dataset) -> None:
         **{field.sds: flight[name] for name, field in cpl.AIRCRAFT.items() if name in flight},
         **{cpl.CHANNELS[channel]: values for channel, values in curtains},
     }
-    _write(path, flight, arrays)
+    _write(path, flight, arrays, deflate)
 
 
-def write_level2(path: Path, flight: xr.Dataset) -> None:
+def write_level2(path: Path, flight: xr.Dataset, deflate: bool = False) -> None:
     """Write a Level 2 file with both the layers and the extinction."""
     fields = level2_names.BOUNDS | level2_names.LAYER_PROPERTIES
     kind = flight.feature_type.values
@@ -64,7 +64,7 @@ def write_level2(path: Path, flight: xr.Dataset) -> None:
         "profile/Extinction_Coefficient_532": flight.extinction.fillna(_FILL).T,
         **{f"layer_descriptor/{name}": values for name, values in layers.items()},
     }
-    _write(path, flight, arrays)
+    _write(path, flight, arrays, deflate)
 
 
 def _day_of_year(flight: xr.Dataset) -> np.ndarray:
@@ -77,9 +77,10 @@ def _first_centre_last(values: np.ndarray) -> np.ndarray:
     return np.column_stack([values] * 3)
 
 
-def _write(path: Path, flight: xr.Dataset, arrays: dict[str, Any]) -> None:
+def _write(path: Path, flight: xr.Dataset, arrays: dict[str, Any], deflate: bool) -> None:
     with atomic_write(path) as partial, h5py.File(partial, "w") as file:
         for name, values in arrays.items():
-            file[name] = np.asarray(values)
+            layout = {"compression": 1, "shuffle": True} if deflate and np.ndim(values) > 1 else {}
+            file.create_dataset(name, data=np.asarray(values), **layout)
         if flight.attrs["simulated"]:
             file.attrs[SIMULATED_ATTRIBUTE] = SIMULATED_NOTE

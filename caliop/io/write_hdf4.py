@@ -26,20 +26,29 @@ Arrays = Iterator[tuple[str, np.ndarray, str | None]]
 Metadata = dict[str, str | list[float] | float]
 
 _NO_OPACITY, _NO_SCORE = 99, -127
+_DEFLATE_LEVEL = 4
 _LIBRARY_LOCK = threading.RLock()  # The HDF4 library is not thread-safe.
 
 
-def write_level1(path: Path, blocks: Iterable[xr.Dataset], shots: int) -> None:
+def write_level1(
+    path: Path, blocks: Iterable[xr.Dataset], shots: int, deflate: bool = False
+) -> None:
     """Write a granule of `shots` profiles that arrives as consecutive Datasets.
 
-    Only one block is in memory at a time.
+    Only one block is in memory at a time, unless they are to be deflated.
     """
-    _write(path, blocks, shots, _level1_arrays)
+    if deflate:  # HDF4 takes a compressed array only whole.
+        blocks = [joined(blocks)]
+    _write(path, blocks, shots, _level1_arrays, deflate)
 
 
-def write_mask(path: Path, mask: xr.Dataset) -> None:
+def joined(blocks: Iterable[xr.Dataset]) -> xr.Dataset:
+    return xr.concat([*blocks], "profile", data_vars="minimal", coords="minimal", compat="override")
+
+
+def write_mask(path: Path, mask: xr.Dataset, deflate: bool = False) -> None:
     """Write a vertical feature mask of whole frames."""
-    _write(path, [mask], mask.sizes["profile"] // SHOTS_PER_FRAME, _mask_arrays)
+    _write(path, [mask], mask.sizes["profile"] // SHOTS_PER_FRAME, _mask_arrays, deflate)
 
 
 def write_layers(path: Path, layers: xr.Dataset, shots: xr.Dataset) -> None:
@@ -47,9 +56,9 @@ def write_layers(path: Path, layers: xr.Dataset, shots: xr.Dataset) -> None:
     _write(path, [layers], layers.sizes["profile"], lambda block: _layer_arrays(block, shots))
 
 
-def write_profiles(path: Path, profiles: xr.Dataset) -> None:
+def write_profiles(path: Path, profiles: xr.Dataset, deflate: bool = False) -> None:
     """Write a 5 km profile product, with one set of flags for each level."""
-    _write(path, [profiles], profiles.sizes["profile"], _profile_arrays)
+    _write(path, [profiles], profiles.sizes["profile"], _profile_arrays, deflate)
 
 
 @contextmanager
@@ -127,7 +136,11 @@ def _flags(features: xr.Dataset, of_profiles: bool = False) -> np.ndarray:
 
 
 def _write(
-    path: Path, blocks: Iterable[xr.Dataset], records: int, arrays: Callable[[xr.Dataset], Arrays]
+    path: Path,
+    blocks: Iterable[xr.Dataset],
+    records: int,
+    arrays: Callable[[xr.Dataset], Arrays],
+    deflate: bool = False,
 ) -> None:
     with atomic_write(path) as partial, writable_name(partial) as file_name, _LIBRARY_LOCK:
         with ExitStack() as stack:
@@ -142,6 +155,8 @@ def _write(
                     if name not in datasets:
                         datasets[name] = _create(file, name, values, records, units)
                         stack.callback(datasets[name].endaccess)
+                        if deflate and values.shape[1] > 1:
+                            datasets[name].setcompress(SDC.COMP_DEFLATE, _DEFLATE_LEVEL)
                     if values.dtype.kind == "f":
                         values = np.where(np.isnan(values), FILL, values)
                     datasets[name][written : written + len(values)] = values

@@ -68,8 +68,8 @@ def write_flight(
     backscatter, level2 = _observe(scene, track, settings)
     stamp = np.datetime_as_string(flight.time.values[0], "s").replace(":", "-")
     paths = {p: Path(folder) / f"Simulated_{p}_{stamp}Z.hdf5" for p in ("CPL_ATB", "CPL_L2")}
-    write_cpl.write_backscatter(paths["CPL_ATB"], flight.assign(backscatter))
-    write_cpl.write_level2(paths["CPL_L2"], flight.assign(level2))
+    write_cpl.write_backscatter(paths["CPL_ATB"], flight.assign(backscatter), bool(settings.bits))
+    write_cpl.write_level2(paths["CPL_L2"], flight.assign(level2), bool(settings.bits))
     return paths
 
 
@@ -93,10 +93,11 @@ def _observe(scene: Scene, track: xr.Dataset, settings: products.Conditions) -> 
 
     rng = products.generator(settings, orbit.frame_at(scene.time[0]))
     measured = signal + settings.noise * noise(signal) * rng.standard_normal(signal.shape, "f4")
+    measured = products.rounded(settings.alpha * measured, settings.bits)
     molecular = (air[0, :, 0] / air[1, :, 0])[[0, 0, 1]] * np.array([[_RAYLEIGH_355], [1], [1]])
     backscatter = {
         "channel": ["532", "1064", "1064_perp"],
-        "backscatter": (("channel", "profile", "altitude"), settings.alpha * measured),
+        "backscatter": (("channel", "profile", "altitude"), measured),
         "molecular_backscatter": (("wavelength", "altitude"), molecular),
     }
     particles = green * lidar.particle_share(optics, air)

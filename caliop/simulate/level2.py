@@ -88,11 +88,11 @@ def write_level2(
         profiles = slice(whole // joined.attrs["shots_per_profile"])
         made[product] = joined.isel(profile=profiles).assign_attrs(product=product, source=name)
         paths[product] = Path(folder) / name
-    write_hdf4.write_mask(paths["VFM"], made["VFM"])
+    write_hdf4.write_mask(paths["VFM"], made["VFM"], bool(settings.bits))
     for product in _LAYER_PRODUCTS:
         write_hdf4.write_layers(paths[product], made[product], made["VFM"])
     for product in _PROFILE_PRODUCTS:
-        write_hdf4.write_profiles(paths[product], made[product])
+        write_hdf4.write_profiles(paths[product], made[product], bool(settings.bits))
     return paths
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from caliop.errors import CaliopError
 from caliop.instrument import BACKSCATTER_UNITS, CHANNELS, SHOTS_PER_FRAME, off_nadir_angle
-from caliop.io.write_hdf4 import write_level1
+from caliop.io.write_hdf4 import joined, write_level1
 from caliop.profiles import grid, sun
 from caliop.profiles.aggregate import profiles_dataset
 from caliop.profiles.atmosphere import standard_atmosphere
@@ -21,6 +21,7 @@ VERSION = "4.51"
 _BLOCK_FRAMES = 100  # made at a time, which bounds the memory
 _FRAME_CYCLE = 11
 _FORCED_ZENITH = {"day": 35.0, "night": 145.0}
+_AIR_DEGREES, _AIR_SCATTER = 3, 0.01
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class Conditions:
     """Night-time noise of a 540 m level at 1064 nm, km⁻¹ sr⁻¹."""
     as_of: orbit.Time | None = None
     """Take the laser's age and the volcanic aerosol from this date, instead of from the times."""
+    bits: int | None = None
+    """Round the backscatter to so many bits of mantissa, and compress the files."""
+    banded_air: bool = False
+    """Give each month and band of 3° one atmosphere, so that molecular profiles repeat."""
 
     def scene(self, time: np.ndarray) -> Scene:
         return Scene(time, self.seed, self.clear, self.as_of)
@@ -49,15 +54,14 @@ def level1(start: orbit.Time, shots: int, **conditions: Any) -> xr.Dataset:
 
     The keywords are those of `Conditions`: seed, clear, alpha, period, noise and so on.
     """
-    blocks = list(_level1_blocks(start, shots, Conditions(**conditions)))
-    return xr.concat(blocks, "profile", data_vars="minimal", coords="minimal", compat="override")
+    return joined(_level1_blocks(start, shots, Conditions(**conditions)))
 
 
 def write_granule(folder: str | Path, start: orbit.Time, shots: int, **conditions: Any) -> Path:
     """Write what `level1` gives as HDF4 in NASA's layout, block by block, and return its path."""
     settings = Conditions(**conditions)
     path = Path(folder) / granule_name(start, shots, settings)
-    write_level1(path, _level1_blocks(start, shots, settings), shots)
+    write_level1(path, _level1_blocks(start, shots, settings), shots, bool(settings.bits))
     return path
 
 
@@ -98,7 +102,15 @@ def profiles(times: np.ndarray, *, columns: int = 3, **conditions: Any) -> xr.Da
             signal = photons.measure_frames(signal, background, exposure, rng, radiation)
         backscatter[:, block] = np.where(usable > 0, settings.alpha * signal, np.nan)
     backscatter[2, :, grid.SHOTS_AVERAGED[: used : grid.BINS_PER_LEVEL] == SHOTS_PER_FRAME] = np.nan
-    return profiles_dataset(backscatter, track, altitude)
+    return profiles_dataset(rounded(backscatter, settings.bits), track, altitude)
+
+
+def rounded(values: np.ndarray, bits: int | None) -> np.ndarray:
+    """The nearest float32 values that have only `bits` of mantissa. They compress well."""
+    if not bits:
+        return values
+    words, dropped = values.astype(np.float32).view(np.uint32), np.finfo(np.float32).nmant - bits
+    return ((words + (1 << dropped - 1)) >> dropped << dropped).view(np.float32)
 
 
 def _level1_blocks(start: orbit.Time, shots: int, settings: Conditions) -> Iterator[xr.Dataset]:
@@ -132,6 +144,7 @@ def _whole_frames(shot: np.ndarray, tilt: float, settings: Conditions) -> xr.Dat
         # In real files an on-board average repeats only to about three digits.
         backscatter *= 1 + 2e-4 * rng.standard_normal((shot.size, 1), np.float32)
     backscatter *= settings.alpha
+    backscatter = rounded(backscatter, settings.bits)
 
     # Each real profile is shifted by about a bin, which leaves its top or bottom one empty.
     frame = shot // SHOTS_PER_FRAME
@@ -188,7 +201,8 @@ def ancillary(scene: Scene, settings: Conditions) -> xr.Dataset:
         return "profile", values.astype(np.float32), {"units": units}
 
     zenith, ground = _zenith(scene.time, settings), scene.surface
-    track = standard_atmosphere(scene.latitude, scene.time).astype(np.float32)
+    air = _banded_atmosphere if settings.banded_air else standard_atmosphere
+    track = air(scene.latitude, scene.time).astype(np.float32)
     track.attrs = {"product": "L1", "kind": "backscatter", "shots_per_profile": 1}
     track.attrs |= {"version": VERSION, "source": "simulation", "simulated": 1}
     return track.assign(
@@ -204,6 +218,14 @@ def ancillary(scene: Scene, settings: Conditions) -> xr.Dataset:
         longitude=along(scene.longitude, "degrees_east"),
         is_night=("profile", zenith > sun.NIGHT_ZENITH),
     )
+
+
+def _banded_atmosphere(latitude: np.ndarray, time: np.ndarray) -> xr.Dataset:
+    """Densities differ a little between bands, or rounded backscatter would leave gaps in PDFs."""
+    band, month = np.round(latitude / _AIR_DEGREES), time.astype("datetime64[M]")
+    air = standard_atmosphere(band * _AIR_DEGREES, month + np.timedelta64(15, "D"))
+    weather = 1 + _AIR_SCATTER * np.sin(band + month.astype(int))
+    return air.assign(air_density=air.air_density.copy(data=air.air_density * weather[:, None]))
 
 
 def _zenith(time: np.ndarray, settings: Conditions) -> np.ndarray:

@@ -1,17 +1,13 @@
 """What the demo holds: a few segments of single shots, an orbit, a month, a record, a station."""
 
 from collections.abc import Callable
-from contextlib import closing
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from caliop import Thresholds, Workspace
-from caliop.errors import CaliopError, cause_of
 from caliop.instrument import FRAME_SECONDS, SHOTS_PER_FRAME
 from caliop.noise.maps import CELL_DEGREES
 from caliop.noise.record import BAND_DEGREES
@@ -19,55 +15,39 @@ from caliop.profiles import sun
 from caliop.simulate import orbit, photons
 from caliop.simulate.flight import write_flight
 from caliop.simulate.level2 import merged_layers, write_level2
-from caliop.simulate.low_clouds import add_low_clouds, low_clouds
-from caliop.simulate.products import profiles, write_granule
+from caliop.simulate.products import profiles, rounded, write_granule
 from caliop.simulate.scene import Scene
-from caliop.simulate.station import place_of, station_makers
-from caliop.workspace.derive import workers
-from caliop.workspace.intake.ingest import ingest_here, ingest_made
 
 Scenario = dict[str, Any]
 Makers = dict[str, Callable[[], xr.Dataset]]
 Make = Callable[..., xr.Dataset]  # of frames, and optionally a seed and a number of columns
 
 _CANDIDATES = 4  # looked at for each profile that is kept
+_SHOT_BITS, _PROFILE_BITS = 4, 5  # of mantissa, as simulated: far finer than the noise
 _MANTISSA_BITS = {"backscatter": 10, "molecular": 12}
-
-
-def fill(workspace: Workspace, granules: Path, scenario: Scenario, *, progress: bool) -> None:
-    """Add all that the workspace still lacks of a scenario, as read from `data/demo.toml`."""
-    segments = [partial(_write_segment, granules, scenario, each) for each in scenario["segment"]]
-    station = partial(station_makers, scenario["station"], scenario["seed"])
-    _, planned, clouds, passes, *written = _in_parallel(
-        [
-            _compile,
-            partial(_all_makers, scenario),
-            partial(low_clouds, scenario),
-            station,
-            *segments,
-        ],
-        progress,
-    )
-    for report in (
-        workspace.ingest([path for paths in written for path in paths], progress=progress),
-        ingest_made(workspace._results, planned | passes, progress=progress),
-    ):
-        for name, cause in report.failed.items():
-            raise CaliopError(f"{name}: the demo could not be built: {cause}")
-    add_low_clouds(workspace, clouds)
-    if (place := place_of(scenario["station"])).name not in workspace.places:
-        workspace.places.save(place.name, place)
+_DEFLATE_LEVELS = {"backscatter": 1, "molecular": 6}  # Only the latter repeats.
 
 
 def makers(scenario: Scenario) -> Makers:
     """The items that are made directly at 5 km, by name. No two hold the same frame."""
-    return _items(scenario, partial(_profiles, scenario))
+    make = partial(_profiles, scenario, seed=scenario["seed"])
+    return _orbit(scenario, make) | _global_month(scenario, make) | _record(scenario, make)
 
 
-def _all_makers(scenario: Scenario) -> Makers:
-    """The items of `makers`, rounded to compress well, and the 5 km merged layers of each."""
+def month_makers(scenario: Scenario) -> Makers:
+    """The orbit and the month of maps."""
+    make = partial(_arguments, seed=scenario["seed"])
+    return _with_layers(scenario, _orbit(scenario, make) | _global_month(scenario, make))
+
+
+def record_makers(scenario: Scenario) -> Makers:
+    return _with_layers(scenario, _record(scenario, partial(_arguments, seed=scenario["seed"])))
+
+
+def _with_layers(scenario: Scenario, items: dict[str, Callable[[], Any]]) -> Makers:
+    """Each item's profiles, made to compress well, and its 5 km merged layers."""
     found: Makers = {}
-    for name, choose in _items(scenario, _arguments).items():
+    for name, choose in items.items():
         frames, options = choose()
         found[name] = partial(_compact, partial(_profiles, scenario, frames, **options))
         found[name.replace(".", "-05kmMLay.", 1)] = partial(_layers, frames, **options)
@@ -83,47 +63,28 @@ def _compact(make: Callable[[], xr.Dataset]) -> xr.Dataset:
     """Profiles rounded far below their noise, which then compress to a third."""
     made = make()
     for name, kept in _MANTISSA_BITS.items():
-        words, dropped = made[name].values.view(np.uint32), np.finfo(np.float32).nmant - kept
-        words[...] = (words + (1 << dropped - 1)) >> dropped << dropped
-        made[name].encoding["zlib"] = True
+        made[name].values[...] = rounded(made[name].values, kept)
+        made[name].encoding |= {"zlib": True, "complevel": _DEFLATE_LEVELS[name]}
     return made
 
 
-def _in_parallel(tasks: list[Callable[[], Any]], progress: bool) -> list[Any]:
-    results = {}
-    with closing(workers.run(dict(enumerate(tasks)), None, progress, "Simulating")) as outcomes:
-        for index, outcome in outcomes:
-            if isinstance(outcome, Exception):
-                raise CaliopError(f"the demo could not be built: {cause_of(outcome)}") from outcome
-            results[index] = outcome
-    return [results[index] for index in range(len(tasks))]
-
-
-def _compile() -> None:
-    """Fill Numba's cache in one worker. Otherwise each would compile the same loops."""
-    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        workspace = Workspace(folder)
-        ingest_here(workspace._results, [write_granule(folder, "2008-01-01", 300, clear=True)])
-        workspace.statistics.noise_maps()
-        workspace.occurrence(Thresholds.preset("wu2011"))
-
-
-def _write_segment(folder: Path, scenario: Scenario, segment: dict[str, Any]) -> list[Path]:
-    where = folder, segment["start"], segment["shots"]
-    scene = {"seed": segment["seed"], "as_of": segment.get("as_of")}
+def write_shots(folder: Path, scenario: Scenario, segment: dict[str, Any]) -> Path:
     dark_sigma = _dark_sigma_1064(scenario, segment["start"])
-    paths = [write_granule(*where, **scene, dark_sigma_1064=dark_sigma)]
+    where = folder, segment["start"], segment["shots"]
+    return write_granule(*where, **_conditions(segment), dark_sigma_1064=dark_sigma)
+
+
+def write_companions(folder: Path, segment: dict[str, Any]) -> None:
+    """Write a segment's Level 2, and its flight if it has one."""
     versions: list[dict[str, Any]] = [{}, *segment.get("other_level2", [])]
     for settings in versions:
-        paths += write_level2(*where, **scene | settings).values()
+        write_level2(folder, segment["start"], segment["shots"], **_conditions(segment) | settings)
     if "flight" in segment:
-        paths += write_flight(folder, **scene, **segment["flight"]).values()
-    return paths
+        write_flight(folder, **_conditions(segment), **segment["flight"])
 
 
-def _items(scenario: Scenario, make: Make) -> dict[str, Callable[[], Any]]:
-    make = partial(make, seed=scenario["seed"])
-    return _orbit(scenario, make) | _global_month(scenario, make) | _record(scenario, make)
+def _conditions(segment: dict[str, Any]) -> dict[str, Any]:
+    return {"seed": segment["seed"], "as_of": segment.get("as_of"), "bits": _SHOT_BITS}
 
 
 def _orbit(scenario: Scenario, make: Make) -> Makers:
@@ -182,7 +143,8 @@ def _profiles(scenario: Scenario, frames: np.ndarray, seed: int, columns: int = 
     """5 km profiles with the scenario's planted faults."""
     time = orbit.frame_middle(frames)
     dark_sigma = _dark_sigma_1064(scenario, time[time.size // 2])
-    made = profiles(time, columns=columns, seed=seed, dark_sigma_1064=dark_sigma)
+    small = {"bits": _PROFILE_BITS, "banded_air": True}
+    made = profiles(time, columns=columns, seed=seed, dark_sigma_1064=dark_sigma, **small)
     planted = scenario["planted"]
     dropped = ~made.is_night.values & (time >= np.datetime64(planted["alpha_drop_date"]))
     made.backscatter.values[:2, dropped] *= 1 - planted["alpha_drop"]
@@ -190,7 +152,10 @@ def _profiles(scenario: Scenario, frames: np.ndarray, seed: int, columns: int = 
 
 
 def _layers(frames: np.ndarray, seed: int, **_: int) -> xr.Dataset:
-    return merged_layers(orbit.frame_middle(frames), seed=seed)
+    made = merged_layers(orbit.frame_middle(frames), seed=seed)
+    for name in ("integrated_backscatter", "depolarization", "colour_ratio", "optical_depth"):
+        made[name].values[...] = rounded(made[name].values, _MANTISSA_BITS["backscatter"])
+    return made
 
 
 def _dark_sigma_1064(scenario: Scenario, time: orbit.Time) -> float:

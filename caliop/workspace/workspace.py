@@ -18,7 +18,7 @@ from caliop.workspace.derive.executor import Report
 from caliop.workspace.derive.pairing import partners
 from caliop.workspace.derive.results import Results
 from caliop.workspace.intake.ingest import ingest_files, remove_granule
-from caliop.workspace.intake.paths import Paths, absolute
+from caliop.workspace.intake.paths import Paths
 from caliop.workspace.notes.places import Places
 from caliop.workspace.notes.presets import Presets
 from caliop.workspace.notes.reviews import Marks, Reviews
@@ -32,6 +32,7 @@ from caliop.workspace.queries.points import Points
 from caliop.workspace.queries.tracks import Tracks
 from caliop.workspace.queries.validation import Validation
 from caliop.workspace.queries.water_clouds import WaterClouds
+from caliop.workspace.store import absolute
 from caliop.workspace.store.catalog import Catalog
 from caliop.workspace.store.entries import LEVEL_1
 

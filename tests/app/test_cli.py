@@ -5,13 +5,14 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import nullcontext
 from importlib.metadata import version
 
 import pytest
 from granule_files import FRAMES, write
 
 from caliop import Thresholds, Workspace
-from caliop.simulate import demo
+from caliop.simulate import background
 from caliop_app.cli import main
 from caliop_app.hosting import server
 
@@ -53,7 +54,7 @@ def served(monkeypatch):
     """What the server was asked to show. The demo is left empty, for it takes a minute."""
     asked = {}
     monkeypatch.setattr(server, "serve", lambda shown, **rest: asked.update(rest, shown=shown))
-    monkeypatch.setattr(demo, "open_demo", lambda folder, progress: Workspace(folder))
+    monkeypatch.setattr(background, "building", nullcontext)
     return asked
 
 

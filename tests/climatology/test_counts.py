@@ -186,7 +186,8 @@ def test_a_map_crosses_the_date_line(holding):
     assert world.found[[0, -1]].values.tolist() == [300, 300]
 
 
-def test_a_damaged_granule_is_named_and_another_product_gives_its_shots(holding):
+def test_a_damaged_granule_is_named_and_another_product_gives_its_shots(holding, monkeypatch):
+    monkeypatch.setattr("caliop.workspace.queries.level2_records.QUICK_GRANULES", 0)
     holding("05kmMLay", layers(4, DUST, 100, 104))
     workspace = holding("VFM", mask(4))
     [file] = (entry.file for entry in workspace._catalog.entries("product = 'VFM'"))

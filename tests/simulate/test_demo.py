@@ -9,8 +9,8 @@ import xarray as xr
 
 from caliop import CaliopError
 from caliop.geography import in_anomaly
-from caliop.simulate import Scene, frame_times, laser, orbit, scenario
-from caliop.simulate.demo import open_demo
+from caliop.simulate import Scene, build, frame_times, laser, orbit, scenario
+from caliop.simulate.demo import build_of, open_demo
 from caliop.simulate.products import Conditions, granule_name
 from caliop.simulate.station import passes, place_of, station_makers
 from caliop.simulate.weather import Kind
@@ -162,7 +162,7 @@ def test_compact_profiles_are_small_plain_netcdf_and_nearly_unchanged(makers, tm
 @pytest.fixture
 def builds(monkeypatch):
     calls = []
-    monkeypatch.setattr(scenario, "fill", lambda *args, **options: calls.append(args))
+    monkeypatch.setattr(build, "fill", lambda *args: calls.append(args) or [])
     return calls
 
 
@@ -179,15 +179,20 @@ def test_a_complete_demo_is_not_built_again_and_an_outdated_one_is(tmp_path, bui
 
 
 def test_an_interrupted_build_resumes(tmp_path, builds, monkeypatch):
-    def interrupted(*args, **options):
+    def interrupted(*args):
         (tmp_path / "half").touch()
+        yield from [("opening", 1), ("scenes", 0.5)]
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(scenario, "fill", interrupted)
+        patch.setattr(build, "fill", interrupted)
         open_demo(tmp_path)
+    fraction, waiting, _ = build_of(tmp_path)
+    assert 0.05 < fraction < 0.3
+    assert "layers" in waiting and "curtain" not in waiting
     open_demo(tmp_path)
-    assert len(builds) == 1
+    assert [done for *_, done in builds] == [{"opening"}]
+    assert build_of(tmp_path) is None
     assert (tmp_path / "half").exists()
 
 

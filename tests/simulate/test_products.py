@@ -128,6 +128,17 @@ def test_a_written_granule_reads_back(tmp_path):
         np.testing.assert_allclose(read[name], made[name], rtol=1e-5, err_msg=name)
 
 
+def test_a_rounded_granule_is_small_and_nearly_the_same(tmp_path):
+    plain, small = (
+        simulate.write_granule(tmp_path / str(bits), "2008-01-01", 300, bits=bits)
+        for bits in (None, 4)
+    )
+    assert small.stat().st_size < 0.35 * plain.stat().st_size
+    exact, rounded = (caliop.open_granule(path).backscatter.values for path in (plain, small))
+    np.testing.assert_allclose(rounded, exact, rtol=2**-5)
+    assert np.nansum(rounded) == pytest.approx(np.nansum(exact), rel=2e-3)
+
+
 def test_times_and_fills_are_written_as_nasa_writes_them(tmp_path):
     file = SD(str(simulate.write_granule(tmp_path, "2008-01-01T12:00:00", 15)))
     assert file.select("Profile_UTC_Time")[:][0, 0] == pytest.approx(80101.5, abs=1e-5)

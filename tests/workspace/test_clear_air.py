@@ -39,7 +39,8 @@ def solve(workspace, period, rate, **aim):
     return workspace.detections.solve_k("wu2011", "532", period, rate, *JANUARY, **options)
 
 
-def test_a_month_gives_what_its_granule_gives_and_is_read_once(workspace):
+def test_a_month_gives_what_its_granule_gives_and_is_read_once(workspace, monkeypatch):
+    monkeypatch.setattr("caliop.workspace.queries.clear_air.QUICK_PROFILES", 0)
     with pytest.raises(Pending):
         workspace.sensitivity("wu2011", *JANUARY, wait=False)
     found = workspace.sensitivity("wu2011", *JANUARY)

@@ -20,6 +20,8 @@ from caliop.workspace.store.entries import Entry, Stamp
 from caliop.workspace.store.files import read_profiles, write_profiles
 from caliop.workspace.store.results import STUDIES
 
+_QUICK_GRANULES = 100  # So many stored results are read within a second, without a progress bar.
+
 
 class NothingToStudyError(CaliopError):
     """None of the granules in a question gives a result."""
@@ -100,7 +102,9 @@ class Studies:
                 if table is None:
                     raise NothingToStudyError(left_out[0])
                 return table
-            self._jobs.run(request, partial(self.gather, plans), wait, progress)
+            is_quick = len(plans) <= _QUICK_GRANULES and all(plan.is_done for plan in plans)
+            is_quick = is_quick and any(plan.file.exists() for plan in plans)
+            self._jobs.run(request, partial(self.gather, plans), wait or is_quick, progress)
 
     def state(self, derivation: Derivation, names: Sequence[str]) -> str:
         """A text that changes whenever these granules' results, or the means to make them, do."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from caliop.errors import cause_of
 from caliop.io import archives
-from caliop.workspace.store import database
+from caliop.workspace.store import absolute, database
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -16,10 +16,6 @@ SET_ASIDE = "set-aside"
 _SIDECAR = re.compile(r"(CAL_.*|.*\.hdf)\.(xml|met|md5|sha\d+|cksum)", re.IGNORECASE)
 _UNFINISHED = (".part", ".partial", ".crdownload", ".tmp")
 _DERIVED = ("profiles", "summaries", "studies", SET_ASIDE, "demo")  # a workspace's own folders
-
-
-def absolute(path: str | os.PathLike[str]) -> Path:
-    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (Path's may raise)
 
 
 def find_files(paths: Paths) -> tuple[list[Path], dict[str, str]]:

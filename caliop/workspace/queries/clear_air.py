@@ -24,6 +24,7 @@ from caliop.workspace.store.entries import LEVEL_1, Entry
 from caliop.workspace.store.files import read_profiles
 
 MOST_GRANULES, MOST_PROFILES = 12, 12_000  # by day, and as many by night
+QUICK_PROFILES = 10_000  # So few are read in about a second, and need no progress bar.
 
 
 class _Kept(Experiment):
@@ -90,7 +91,8 @@ def experiment(
         attrs |= old_note(sum(map(is_old, entries))) | place_note(place)
         quotas = [MOST_PROFILES // max(own.size, 1) for own in names]
         work = partial(_gather, results, key, entries, quotas, span, bands, anomaly, place, attrs)
-        results.jobs.run(key, work, wait, progress)
+        is_quick = sum(entry.profiles for entry in entries) <= QUICK_PROFILES
+        results.jobs.run(key, work, wait or is_quick, progress)
     return _Kept(air, results, key, options)
 
 

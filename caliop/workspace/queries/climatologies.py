@@ -22,6 +22,7 @@ from caliop.workspace.queries.level2_records import (
     AEROSOL_PROFILES,
     Reader,
     Selection,
+    is_quick,
     plans_of,
     select,
 )
@@ -256,12 +257,13 @@ class Climatologies:
     def _answer(
         self, chosen: Selection, question: Hashable, table: MakeTable, options: Options
     ) -> xr.Dataset:
-        memory, waiting = self._catalog.memory, (options.get("wait", True), options.get("progress"))
+        memory = self._catalog.memory
+        wait, progress = options.get("wait", True), options.get("progress")
         request = self._catalog.database.revision, chosen, question
         while (found := memory.find(request)) is None:
-            plans = plans_of(self._results, chosen, *waiting)
+            plans = plans_of(self._results, chosen, wait, progress)
             work = partial(self._work, request, chosen, plans, table)
-            self._results.jobs.run(request, work, *waiting)
+            self._results.jobs.run(request, work, wait or is_quick(plans), progress)
         return found.copy()
 
     def _work(

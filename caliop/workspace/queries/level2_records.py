@@ -40,6 +40,7 @@ _AEROSOL = Input(("05kmALay",), variables=VARIABLES, optional=True, every=True, 
 _WITH_AEROSOL = Derivation("columns", 1, (*COLUMNS.inputs, _AEROSOL), columns_of)
 SCREENED = Derivation("screened", 1, (Input(variables=screens.VARIABLES),), screens.screened)
 
+QUICK_GRANULES, _QUICK_SPAN = 400, 10 * 3600 * 10**9  # nanoseconds of track
 AEROSOL_PROFILES = "05kmAPro"
 SOURCES = {
     "nasa": (
@@ -133,6 +134,15 @@ def plans_of(
     plans = results.studies.plans(COLUMNS, tuple(names[~is_cloud]), wait, progress)
     plans += results.studies.plans(_WITH_AEROSOL, tuple(names[is_cloud]), wait, progress)
     return sorted(plans, key=lambda plan: plan.entry.start)
+
+
+def is_quick(plans: list[Plan]) -> bool:
+    """Whether all is stored and can be counted in a second or two, which needs no progress bar."""
+    return (
+        len(plans) <= QUICK_GRANULES
+        and sum(2 * plan.entry.reach * plan.entry.profiles for plan in plans) <= _QUICK_SPAN
+        and all(plan.entry.kind == "mask" or plan.file.exists() for plan in plans)
+    )
 
 
 def _columns(plan: Plan) -> Columns:

@@ -9,11 +9,12 @@ from pathlib import Path, PurePath
 from urllib.parse import quote
 
 from caliop.errors import CaliopError, cause_of
+from caliop.workspace.store import CATALOG
 from caliop.workspace.store.locks import require_locks
 from caliop.workspace.store.migrations import FORMAT, left_by_format_5, migrate
 from caliop.workspace.store.results import discard
 
-FILE_NAME = "catalog.sqlite"
+FILE_NAME = CATALOG
 
 _APPLICATION_ID = int.from_bytes(b"CALI")
 _PATIENCE = 60  # seconds to wait for another's transaction
@@ -72,6 +73,11 @@ class Database:
     def revision(self) -> int:
         """The number of changes, not counting people's notes, on which no result depends."""
         return int(self.rows("SELECT revision FROM state")[0][0])
+
+    @property
+    def notes(self) -> int:
+        """The number of changes to people's notes."""
+        return int(self.rows("SELECT notes FROM state")[0][0])
 
     @property
     def changes(self) -> int:

@@ -36,6 +36,7 @@ _STANDARD_NAMES = ("time", "latitude", "longitude", "altitude")
 _STRUCTURE = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_FillValue", "coordinates"}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _CHUNK_PROFILES = 1024
+_WORTH_COMPRESSING = 10_000  # bytes
 _TEXT = h5py.string_dtype()
 _TEXT_IN_MEMORY = h5py.h5t.py_create(_TEXT)
 _TEXT_IN_FILE = h5py.h5t.py_create(_TEXT, logical=True)
@@ -69,13 +70,14 @@ def new_hdf5(path: Path, **options: Any) -> Iterator[h5py.File]:
 
 
 def write_profiles(profiles: xr.Dataset, path: Path) -> None:
-    """Level 1B is read all the time, so it is compressed only where an encoding asks for `zlib`.
+    """Level 1B is read all the time, so it is compressed only if an encoding asks for `zlib`.
 
     A mask's packed flags are written as runs.
     """
     is_level_1, variables = kind_of(profiles) == LEVEL_1, dict(profiles.variables)
     if variables.pop(packed_mask.FLAGS, None) is not None:
         variables |= packed_mask.run_variables(profiles)
+    is_asked = any(variable.encoding.get("zlib") for variable in variables.values())
     coords = {n: set(variables[n].dims) for n in profiles.coords if n not in profiles.dims}
     with new_hdf5(path) as file:
         _set_attributes(h5py.h5g.open(file.id, b"/"), profiles.attrs | {"Conventions": "CF-1.11"})
@@ -91,7 +93,8 @@ def write_profiles(profiles: xr.Dataset, path: Path) -> None:
                 attrs["coordinates"] = " ".join(own)
                 if values.dtype.kind == "f":
                     attrs["_FillValue"] = values.dtype.type(np.nan)
-            compress = variable.encoding.get("zlib") if is_level_1 else variable.ndim > 1
+            compress = variable.ndim > 1 and not is_level_1
+            compress |= is_asked and values.nbytes > _WORTH_COMPRESSING and values.dtype != object
             layout = _compression(variable) if compress else {}
             if name in packed_mask.RUN_VARIABLES:
                 layout = {"chunks": values.shape, "fletcher32": True}
@@ -99,6 +102,14 @@ def write_profiles(profiles: xr.Dataset, path: Path) -> None:
             _set_attributes(arrays[name], attrs)
         _link_dimensions(variables, arrays, file)
         arrays.clear()  # Closing the file would have to search for each that is still open.
+
+
+def pack_profiles(path: Path) -> None:
+    """Write a file again, with all its larger variables compressed."""
+    profiles = read_profiles(path).load()
+    for variable in profiles.variables.values():
+        variable.encoding["zlib"] = True
+    write_profiles(profiles, path)
 
 
 def read_profiles(
@@ -222,9 +233,10 @@ def _opened(path: Path) -> Iterator[h5py.File]:
 
 
 def _compression(variable: xr.Variable) -> dict[str, Any]:
-    most = {"profile": _CHUNK_PROFILES, "channel": 1}
+    most = {"profile": _CHUNK_PROFILES, "channel": 1} if "altitude" in variable.dims else {}
     chunks = tuple(min(size, most.get(str(dim), size)) for dim, size in variable.sizes.items())
-    return {"chunks": chunks, "compression": 1, "shuffle": True} if variable.size else {}
+    level = variable.encoding.get("complevel") or 1
+    return {"chunks": chunks, "compression": level, "shuffle": True} if variable.size else {}
 
 
 def _encoded(variable: xr.Variable) -> tuple[np.ndarray, dict[str, Any]]:

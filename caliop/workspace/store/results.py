@@ -23,6 +23,8 @@ from caliop.workspace.store.files import new_hdf5
 STUDIES, SUMMARIES = "studies", "summaries"
 _FROM_ORIGINAL = ".original.nc"
 _CHUNK = 16_384  # entries
+_TIGHT = {"shuffle": True, "compression": 4, "fletcher32": True}
+_STEPS = "holds_steps"  # marks an array that holds the differences between its values
 
 
 class DamagedSumsError(Exception):
@@ -109,6 +111,23 @@ def read_sums(file: Path, rows: slice = slice(None), names: Iterable[str] = ()) 
         raise DamagedSumsError(cause_of(error)) from error
 
 
+def pack_sums(file: Path) -> None:
+    """Write the same sums again in half the room. That is too slow to do at every ingest."""
+
+    def copy(name: str, item: h5py.Group | h5py.Dataset) -> None:
+        if isinstance(item, h5py.Group):
+            packed.create_group(name).attrs.update(item.attrs)
+            return
+        values, attrs = _values(item), dict(item.attrs)
+        if values.dtype.kind == "u" and name.endswith(("index", "key")):  # These mostly rise.
+            values, attrs[_STEPS] = np.diff(values, prepend=values.dtype.type(0)), True
+        options = {"chunks": (min(values.size, 4 * _CHUNK),), **_TIGHT} if values.size else {}
+        packed.create_dataset(name, data=values, **options).attrs.update(attrs)
+
+    with new_hdf5(file, libver="v110") as packed, open_hdf5(file) as stored:
+        stored.visititems(copy)
+
+
 def note_use(file: Path) -> None:
     with suppress(OSError):
         os.utime(file)
@@ -127,13 +146,20 @@ def _narrowed(values: np.ndarray) -> np.ndarray:
     return values.astype(np.min_scalar_type(-1 - max(int(values.max()), -int(values.min()))))
 
 
+def _values(stored: h5py.Dataset, start: int = 0, stop: int | None = None) -> np.ndarray:
+    if stored.attrs.get(_STEPS):
+        return np.cumsum(stored[:stop], dtype=stored.dtype)[start:]
+    return stored[start:stop]
+
+
 def _restored(stored: h5py.Group | h5py.Dataset, rows: slice) -> np.ndarray:
     if isinstance(stored, h5py.Dataset):
-        return stored[:].astype(stored.attrs["dtype"], copy=False)
+        return _values(stored).astype(stored.attrs["dtype"], copy=False)
     count, *shape = stored.attrs["shape"]
     first, last, _ = rows.indices(count)
     start, stop = stored.attrs["row_starts"][[first, last]]
     values = stored["values"][start:stop]
     table = np.zeros((last - first, *shape), values.dtype)
-    table.reshape(-1)[stored["index"][start:stop].astype(np.intp) - first * table[0].size] = values
+    index = _values(stored["index"], start, stop).astype(np.intp)
+    table.reshape(-1)[index - first * table[0].size] = values
     return table
