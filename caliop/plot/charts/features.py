@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from caliop.detection.regrid import layer_edges
 from caliop.instrument import SHOT_SECONDS
 from caliop.io.flags import FeatureType, is_feature
 from caliop.io.weak_shots import counts, is_observed
@@ -67,7 +68,7 @@ class Features:
             return self.window.nearest(self.product.feature_type, self._duration, NO_DATA)
         layers, height = self.product, self.window.heights()[:, None]
         types = np.full(self._slots.shape, FeatureType.CLEAR, np.uint8)
-        hidden = np.where(layers.opacity.values == 1, layers.base.values, -np.inf).max(axis=1)
+        hidden = np.where(layers.opacity.values == 1, self._edges[1], -np.inf).max(axis=1)
         types[height < hidden[self._column]] = FeatureType.NO_SIGNAL
         if "surface_elevation" in layers:
             types[height < layers.surface_elevation.values[self._column]] = FeatureType.SURFACE
@@ -101,11 +102,15 @@ class Features:
         return outline_line(self.window, is_feature(self.types), colour)
 
     @cached_property
+    def _edges(self) -> tuple[np.ndarray, np.ndarray]:
+        return layer_edges(self.product)
+
+    @cached_property
     def _slots(self) -> np.ndarray:
         """The layer in each pixel, or -1. Of several, that of the finest averaging."""
         window, layers = self.window, self.product
         step = (window.y[1] - window.y[0]) / window.height
-        top, base = ((layers[n].values[self._column] - window.y[0]) / step for n in ("top", "base"))
+        top, base = ((edge[self._column] - window.y[0]) / step for edge in self._edges)
         middle = np.floor((top + base) / 2)  # A layer thinner than a pixel still gets one.
         first, stop = np.minimum(base.round(), middle), np.maximum(top.round(), middle + 1)
         column, slot = np.nonzero((first < stop) & self._covered[:, None])
@@ -128,7 +133,7 @@ class Features:
         window, columns = self.window, np.flatnonzero(self._covered)
         drawn, first, count = np.unique(self._column[columns], True, return_counts=True)
         layers = self.product.isel(profile=drawn)
-        top, base = layers.top.values, layers.base.values
+        top, base = (edge[drawn] for edge in self._edges)
         profile, slot = np.nonzero((top > window.y[0]) & (base < window.y[1]))
         step = (window.x[1] - window.x[0]) / window.width
         left = window.x[0] + step * columns[first]
