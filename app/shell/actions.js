@@ -102,6 +102,7 @@ export function render({model, el}) {
     }
   })
 
+  dismissible(find("details"))
   for (const [group, formats] of Object.entries(DOWNLOADS)) {
     const section = find("menu").appendChild(make("section", {}))
     section.append(make("small", {textContent: group}))

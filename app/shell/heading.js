@@ -50,6 +50,7 @@ export function render({model, el}) {
   })
   model.on("busy", () => model.busy || (show.title(), show.notes()))
   find("details").before(model.get_child("actions"))
+  dismissible(find("details"))
   find("#reset").onclick = () => model.send_msg("reset")
   find("#work").onclick = () => model.send_msg(model.cancelled ? "resume" : "cancel")
 }

@@ -15,3 +15,17 @@ def test_dates_folded_controls_and_the_theme_act_on_the_link(visit, demo_server)
     assert tab.page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(20, 24, 31)"
     tab.press("Hide the controls")
     assert not date.is_visible()
+
+
+def test_menus_close_and_a_slider_writes_round_values(visit, sample_server):
+    tab = visit(sample_server, page="distributions")
+    method, png = tab.page.locator("article"), tab.page.get_by_role("link", name="PNG")
+    tab.page.get_by_text("Method", exact=True).click()
+    assert method.is_visible()
+    tab.page.get_by_text("Download", exact=True).click()
+    assert png.is_visible() and not method.is_visible()
+    tab.page.keyboard.press("Escape")
+    assert not png.is_visible()
+    for _ in range(2):
+        tab.page.get_by_role("slider").first.press("ArrowRight")
+    assert tab.settle().query()["altitude"] == "15.2"

@@ -6,7 +6,7 @@ from caliop_app.pages.shared.parameters import SceneState, StatisticsState
 from caliop_app.state import MONTH, choice
 
 TITLE, GROUP = "Above cloud", "Studies"
-SENTENCE = "The optical depth of aerosol above low cloud, from how it dims the cloud's echo."
+SENTENCE = "Aerosol above low cloud, from how it dims the echo."
 METHOD = """
     An opaque water cloud is a target of known brightness. The **depolarization ratio** method
     takes multiple scattering out of its integrated backscatter γ′, with η = ((1 − δ)/(1 + δ))²,

@@ -39,7 +39,7 @@ def sidebar(state: AboveCloudState) -> list[Viewable]:
             parameters.constants.rx() == "self",
             widgets.folded(
                 "Where and when to calibrate",
-                widgets.slider(parameters.clean_latitudes, "0"),
+                statistics_controls.latitude_range(state, "clean_latitudes", 2),
                 _longitude_slider(state),
                 widgets.months(state, ["clean_first", "clean_last"], held),
             ),

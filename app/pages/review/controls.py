@@ -30,7 +30,7 @@ def sidebar(state: ReviewState) -> list[Viewable]:
 
     def show() -> dict[str, Any]:
         names = state.workspace.reviews.names()
-        return {"options": names, "value": chosen_review(state) or None, "disabled": not names}
+        return {"options": names, "value": chosen_review(state) or None}
 
     return [
         widgets.section("Views"),

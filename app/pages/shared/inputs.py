@@ -62,13 +62,16 @@ class FileField(_Styled, pn.widgets.FileInput):
 class Slider(_Styled, pn.widgets.FloatSlider):
     tooltips = param.Boolean(False)
 
+    def _process_property_change(self, msg: dict[str, Any]) -> dict[str, Any]:
+        """The browser's steps add up to values such as 15.199999999999998."""
+        changes = super()._process_property_change(msg)
+        return {k: round(v, 9) if isinstance(v, float) else v for k, v in changes.items()}
 
-class RangeSlider(_Styled, pn.widgets.RangeSlider):
-    tooltips = param.Boolean(False)
 
-
-class SpanSlider(RangeSlider):
+class SpanSlider(_Styled, pn.widgets.RangeSlider):
     """Its label tells its value in words, so Bokeh's title, which ends in a colon, is left out."""
+
+    tooltips = param.Boolean(False)
 
     def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
         untitled = {"title": "", "show_value": False}

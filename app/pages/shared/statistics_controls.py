@@ -31,6 +31,12 @@ def record(
 def region(
     state: StatisticsState, key: str = "latitudes", step: int = ZONE_DEGREES
 ) -> list[Viewable]:
+    slider = latitude_range(state, key, step)
+    widgets.shown_if(slider, state, ["place"], lambda: not state.place)
+    return [slider, widgets.switch(state.param.anomaly)]
+
+
+def latitude_range(state: State, key: str, step: int) -> Viewable:
     def show() -> dict[str, Any]:
         band = getattr(state, key)
         return {"value": band, "label": f"Latitudes: {band_text(band)}"}
@@ -39,10 +45,7 @@ def region(
         south = min(value[0], 90 - step)
         setattr(state, key, (south, max(value[1], south + step)))
 
-    slider = inputs.SpanSlider(start=-90, end=90, step=step)
-    widgets.bind(slider, state, [key], show, change)
-    widgets.shown_if(slider, state, ["place"], lambda: not state.place)
-    return [slider, widgets.switch(state.param.anomaly)]
+    return widgets.bind(inputs.SpanSlider(start=-90, end=90, step=step), state, [key], show, change)
 
 
 def heights(state: StatisticsState) -> list[Viewable]:
@@ -89,10 +92,11 @@ def altitude_range(
         return {"value": (bottom, top), "label": f"{label}: {bottom:g}–{top:g} km"}
 
     def change(event: Any) -> None:
-        bottom = min(event.new[0], 29.5)
+        bottom = min(event.new[0], highest - 0.5)
         setattr(state, key, (bottom, max(event.new[1], bottom + 0.5)))
 
-    slider = inputs.SpanSlider(start=0, end=30, step=0.5)
+    highest = min(state.param[key].bounds[1], 30)
+    slider = inputs.SpanSlider(start=0, end=highest, step=0.5)
     slider.param.watch(change, "value_throttled")
     return widgets.bind(slider, state, [key, *depends_on], show, lambda _: None)
 

@@ -10,6 +10,7 @@ export function render({model, el}) {
     field.ariaLabel = `${model.label}, typed`
     slider.max = stops.length - 1
     slider.value = distances.indexOf(Math.min(...distances))
+    slider.style.setProperty("--filled", `calc(8px + (100% - 16px) * ${slider.value / slider.max})`)
     slider.ariaValueText = field.value = value > 0 && value < 0.01 ? value.toExponential() : value
     field.ariaInvalid = null
   }

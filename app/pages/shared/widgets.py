@@ -15,7 +15,7 @@ from caliop_app.state import State
 
 Show = Callable[[], dict[str, Any]]
 Change = Callable[[Any], object] | None
-_OPEN = "–"
+_OPEN, _NONE = "–", "None is held"
 _REMARK_STYLE = {
     "font-size": "12px",
     "max-height": "144px",
@@ -52,7 +52,13 @@ def bind(widget: Any, state: State, keys: list[str], show: Show, change: Change 
 
 def menu(label: str, state: State, keys: list[str], show: Show, change: Change = None) -> Any:
     """A drop-down menu whose options depend on the state. The arguments are those of `bind`."""
-    return bind(inputs.Select(label=label), state, keys, show, change)
+
+    def show_or_say_none() -> dict[str, Any]:
+        if (shown := show()).get("options", True):
+            return {"disabled": False} | shown
+        return shown | {"options": [_NONE], "value": _NONE, "disabled": True}
+
+    return bind(inputs.Select(label=label), state, keys, show_or_say_none, change)
 
 
 def select(parameter: param.Parameter) -> Viewable:
@@ -182,6 +188,5 @@ def pager(state: State, key: str, keys: list[str], pages: Callable[[], int]) -> 
     return row
 
 
-def slider(parameter: param.Parameter, form: str = "0.0", **settings: Any) -> Viewable:
-    kind = inputs.RangeSlider if isinstance(parameter, param.Range) else inputs.Slider
-    return kind.from_param(parameter, format=form, **settings)
+def slider(parameter: param.Parameter, form: str = "0.0") -> Viewable:
+    return inputs.Slider.from_param(parameter, format=form)

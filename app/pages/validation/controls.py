@@ -4,7 +4,7 @@ from typing import Any
 
 from panel.viewable import Viewable
 
-from caliop_app.pages.shared import inputs, threshold_controls, widgets
+from caliop_app.pages.shared import inputs, statistics_controls, threshold_controls, widgets
 from caliop_app.pages.validation import ValidationState
 from caliop_app.pages.validation.figure import chosen_flight
 
@@ -32,7 +32,7 @@ def sidebar(state: ValidationState) -> list[Viewable]:
             threshold_controls.clearance(state),
         ),
         widgets.section("Comparison"),
-        widgets.slider(parameters.cloud_altitudes, step=0.5),
+        statistics_controls.altitude_range(state, "cloud_altitudes", "Altitudes scored"),
         widgets.switch(parameters.only_observed),
         widgets.when(parameters.satellite.rx() == "nasa", widgets.switch(parameters.weak_shots)),
         widgets.folded(
