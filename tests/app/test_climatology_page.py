@@ -1,12 +1,17 @@
 """The page `climatology`, and the other pages in a workspace of Level 2 alone."""
 
+from datetime import timedelta
+
 import numpy as np
+import panel as pn
 import pytest
 
 import caliop
 from caliop_app import link
 from caliop_app.notebook import as_python
 from caliop_app.pages import PAGES, DashboardState
+from caliop_app.pages.climatology import sides
+from caliop_app.pages.shared.level2_series import OCCURRENCE
 from caliop_app.pages.shared.snippets import variable
 
 
@@ -53,6 +58,37 @@ def test_the_bands_add_up_to_the_climatology(masks):
     assert months.found.any()
     for name in ("found", "searched"):
         np.testing.assert_array_equal(bands[name], months[name])
+
+
+def menus(state):
+    """The sidebar's menus by their labels, as they are once a browser has them."""
+    sidebar = pn.Column(*PAGES[state.page].module("controls").sidebar(state))
+    sidebar.get_root()
+    return {menu.label: menu for menu in sidebar.select(pn.widgets.Select)}
+
+
+def test_the_menu_of_a_second_version_leaves_the_link_alone(masks):
+    state = DashboardState(masks, page="climatology", beside="versions")
+    assert menus(state)["Second version"].labels == ["V4.51", "No other is held"]
+    assert "other_version" not in link.to_query(state)
+
+
+def test_the_menu_names_the_saved_place_that_a_long_record_shows(demo, monkeypatch):
+    monkeypatch.setattr(sides, "_LONG_RECORD", timedelta(days=0))
+    state = DashboardState(demo, page="climatology")
+    menu = menus(state)["Place"]
+    assert menu.labels[0] == "First saved: Cape Verde" and state.place is None
+    assert sides.sides_of(state)[0].place.name == "Cape Verde"
+    state.param.update(record="months", first="2020-01", last="2020-01")
+    assert menu.labels[0] == "Everywhere"
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [(3.954, 1.71, "4.0 ± 1.7 %"), (0.308, 0.0996, "0.31 ± 0.10 %"), (7.921, np.nan, "7.92 %")],
+)
+def test_a_value_has_the_decimals_of_its_error(value, error, text):
+    assert OCCURRENCE.text(value, error) == text
 
 
 def test_only_what_needs_level_1b_says_so(masks):

@@ -8,7 +8,7 @@ from caliop.plot.charts.features import Features
 from caliop.plot.charts.raster import Window
 from caliop.plot.charts.shapes import Boxes, Line
 from caliop_app import link
-from caliop_app.pages import PAGES, DashboardState
+from caliop_app.pages import PAGES, DashboardState, whole_figure
 from caliop_app.pages.layers import scenes
 
 V4 = "CAL_LID_L2_VFM-Standard-V4-20.2013-05-06T17-20-01ZD"
@@ -107,6 +107,24 @@ def test_layers_are_drawn_outlined_and_described_where_they_are(layers):
     high = line.y > 5
     assert {*line.y[high].round(3)} == {9, 11}
     assert line.x[high].max() == pytest.approx(0.372, abs=0.03)
+
+
+def test_nasas_layers_fill_their_first_and_last_bins(real):
+    layers = real.product(next(name for name in real.granules().index if "333m" in name))
+    one = layers.isel(profile=[int(np.argmax(layers.top.values[:, 0] < 8))])
+    top, base = one.top.values[0, 0], one.base.values[0, 0]
+    window = Window(one.time.values[0], (-0.01, 0.01), (base - 0.1, top + 0.1), 4, 400)
+    image, boxes = Features(one, window).marks(FIELDS["type"])
+    assert (boxes.bottom[0], boxes.top[0]) == pytest.approx((base - 0.015, top + 0.015), abs=1e-3)
+    assert [class_at(image, 0, km) for km in (base - 0.01, top + 0.01)] == ["Cloud"] * 2
+    assert class_at(image, 0, top + 0.02) == "No layer"
+    assert f"{base:.2f} to {top:.2f} km" in boxes.notes[0]
+
+
+def test_a_climatology_of_dust_does_not_open_on_a_version_of_cloud_layers(real):
+    assert real.climatologies.passes("cloud").version == "unknown"
+    shown = whole_figure(DashboardState(real, page="climatology"))
+    assert shown.data["whole day"].searched > 0
 
 
 def test_a_thin_layer_is_seen_and_the_finer_of_two_is_on_top(layers):

@@ -7,7 +7,7 @@ from caliop_app.pages.shared.parameters import ReferenceState
 from caliop_app.state import choice
 
 TITLE, GROUP = "Climatology", "Explore"
-SENTENCE = "How often Level 2 finds a kind of cloud or aerosol over a place, by height and season."
+SENTENCE = "Cloud and aerosol in Level 2, by height and season."
 METHOD = """
     **Occurrence** is the share of the observed cells that have the kind. Observed is clear air or
     a feature, and not the surface or “no signal”. A coarse cell counts once for each shot that it

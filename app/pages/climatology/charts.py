@@ -36,7 +36,7 @@ def month_charts(
     def chart(side: Side) -> Chart:
         counts = zip(_MONTHS, passes[side], strict=True)
         ticks = {float(month): f"{calendar.month_abbr[month]}\n{n:,}" for month, n in counts}
-        x = Axis("Month, and its number of passes", (0.5, 12.5), ticks=ticks)
+        x = Axis("Month, and its number of passes", (0.5, 12.5), ticks=ticks, hover=False)
         image = Image(pixels[side], x.limits, (0, _TOP), scale)
         return Chart(x, y, [image], titles[side], legend=None)
 
@@ -46,7 +46,8 @@ def month_charts(
 def season_charts(pooled: dict[Side, xr.Dataset], quantity: Quantity, y: Axis) -> dict[Side, Chart]:
     """The Datasets are on (season, altitude). The charts share their axes."""
     above_sea = [own.sel(altitude=slice(None, 0.1)) for own in pooled.values()]
-    x = Axis(quantity.axis_label, (0, 1.25 * highest([*map(quantity.values, above_sea)], 0.998)))
+    most = 1.25 * highest([*map(quantity.values, above_sea)], 0.998)
+    x = Axis(quantity.axis_label, (0, min(most, 102) if quantity.unit == "%" else most))
 
     def chart(own: xr.Dataset) -> Chart:
         bands, lines = [], []

@@ -11,6 +11,7 @@ from caliop_app.pages.shared import inputs, statistics_controls, widgets
 from caliop_app.pages.shared.place_control import place_control
 
 _SELECTION = ["page", "place", "level2_version", "level2_from", "beside", "version"]
+_RECORD = ["record", "first", "last", "version"]
 _FULLEST = "The fullest there"
 
 
@@ -30,10 +31,12 @@ def sidebar(state: ClimatologyState) -> list[Viewable]:
             state.param.measure.rx() == "occurrence", widgets.switch(state.param.map_passes)
         ),
         widgets.section("Place"),
-        place_control(state),
+        place_control(state, without=lambda: _without_place(state), depends_on=_RECORD),
         widgets.section("Compare"),
         widgets.select(state.param.beside),
-        widgets.when(beside == "places", place_control(state, "other_place", "Second place", "–")),
+        widgets.when(
+            beside == "places", place_control(state, "other_place", "Second place", lambda: "–")
+        ),
         widgets.when(beside == "versions", _other_version(state)),
         widgets.when(beside != "periods", widgets.buttons(state.param.period)),
         widgets.section("Data"),
@@ -42,6 +45,11 @@ def sidebar(state: ClimatologyState) -> list[Viewable]:
         statistics_controls.level2_source(state),
         widgets.switch(state.param.weak_shots),
     ]
+
+
+def _without_place(state: ClimatologyState) -> str:
+    place = sides.stand_in(state)
+    return f"First saved: {place.name}" if place else "Everywhere"
 
 
 def _measure(state: ClimatologyState) -> Viewable:
@@ -97,6 +105,9 @@ def _version(state: ClimatologyState) -> Viewable:
 def _other_version(state: ClimatologyState) -> Viewable:
     def show() -> dict[str, Any]:
         options = {version_text(each): each for each in state.level2_versions()}
-        return {"options": options, "value": sides.two_versions(state)[1] or None}
+        second = sides.two_versions(state)[1]
+        # A menu that lacks its value would choose its first option, and so change the link.
+        options |= {version_text(second) if second else "No other is held": second}
+        return {"options": options, "value": second}
 
     return widgets.menu("Second version", state, ["other_version", *_SELECTION], show)

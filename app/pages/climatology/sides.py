@@ -28,7 +28,7 @@ _KIND_NAMES = {
 
 
 def sides_of(state: ClimatologyState) -> list[Side]:
-    place, period, version = _place(state), state.period, chosen_version(state)
+    place, period, version = state.place or stand_in(state), state.period, chosen_version(state)
     if state.beside == "periods":
         return [Side(each, each.capitalize(), each, place, each, version) for each in PERIODS]
     if state.beside == "places":
@@ -49,11 +49,11 @@ def sides_of(state: ClimatologyState) -> list[Side]:
     return [Side("first", label, colour, place, period, version)]
 
 
-def _place(state: ClimatologyState) -> Place | None:
-    """The chosen place. A long record of whole orbits takes minutes, so a saved one stands in."""
+def stand_in(state: ClimatologyState) -> Place | None:
+    """What is shown without a place: a saved one if the whole record would take minutes."""
     places = state.workspace.places
-    if state.place or not (name := next(iter(places), None)):
-        return state.place
+    if not (name := next(iter(places), None)):
+        return None
     held = in_months(state.level2_granules(), *state.record_months())
     is_long = ((held.end - held.start).groupby(held["product"]).sum() > _LONG_RECORD).any()
     return places.get(name) if is_long else None
@@ -61,7 +61,18 @@ def _place(state: ClimatologyState) -> Place | None:
 
 def chosen_version(state: ClimatologyState) -> str | None:
     """Beside Level 1B, the version of the other pages need not be that of any Level 2."""
-    return state.level2_version or (state.version if state.is_level2_alone() else None)
+    chosen = state.level2_version or (state.version if state.is_level2_alone() else None)
+    return chosen or (None if state.is_extinction else _in_place_of_cloud_layers(state))
+
+
+def _in_place_of_cloud_layers(state: ClimatologyState) -> str | None:
+    """The fullest version with aerosol, if the fullest of all has only layers of cloud."""
+    held, versions = state.level2_granules(), state.level2_versions()
+    if len(versions) < 2:
+        return None
+    with_aerosol = {*held.version[~held["product"].str.endswith("CLay")]}
+    first = next((each for each in versions if each in with_aerosol), None)
+    return None if first == versions[0] else first
 
 
 def two_versions(state: ClimatologyState) -> tuple[str, str]:

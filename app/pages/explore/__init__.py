@@ -9,8 +9,7 @@ from caliop_app.state import State, choice
 
 TITLE, GROUP = "Tracks", "Explore"
 SENTENCE = (
-    "Every track held. Click one to open its scene, scroll to zoom, drag on the map to choose a "
-    "place, and on the timeline to choose dates."
+    "Click a track for its scene. Drag on the map for a place, and on the timeline for dates."
 )
 METHOD = """
     The tracks come from the workspace's index, which has a point for every 5 km of every product

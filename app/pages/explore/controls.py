@@ -39,7 +39,7 @@ def sidebar(state: ExploreState) -> list[Viewable]:
         ),
         widgets.section("Place"),
         widgets.buttons(parameters.dragging),
-        place_control(state, without="None"),
+        place_control(state),
         widgets.when(
             parameters.place.rx.bool(),
             inputs.plain_button("Zoom to the place", lambda: _zoom_to_place(state)),

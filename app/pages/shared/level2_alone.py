@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from caliop import CaliopError
-from caliop.plot.charts.style import version_text
+from caliop.plot.charts.style import month_range_text, version_text
 from caliop.plot.charts.weak_shots import unobserved_notes
 from caliop_app.pages.shared.parameters import WeakShotsState
 
@@ -38,7 +38,7 @@ def reported(found: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
 
 def months_text(state: WeakShotsState) -> str:
     months = state.level2_granules().start.dt.strftime("%Y-%m")
-    return " to ".join(dict.fromkeys([state.first or months.min(), state.last or months.max()]))
+    return month_range_text(state.first or months.min(), state.last or months.max())
 
 
 def notes(found: xr.Dataset, lacking: str) -> list[str]:

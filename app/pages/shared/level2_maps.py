@@ -16,6 +16,7 @@ from caliop_app.pages.shared.level2_series import Quantity, Side, highest
 
 PASSES = Quantity("passes", "", "Passes")
 _WIDEST_BOX = 60  # degrees; a wider one has the cells of the globe anyway
+_NARROWEST = 0.8  # width over height, below which the title and the ticks have no room
 _MOST_NOTES = 2000
 _CLEAR = "#00000000"
 
@@ -59,6 +60,9 @@ def _chart(side: Side, cells: xr.Dataset, field: np.ndarray, scale: Scale, title
     shown = extent
     if not side.place and row.size and np.ptp(extent[0]) < 360:
         shown = _around(east[column], half), _around(north[row], half)
+        if (aspect := world.true_aspect(shown)) < _NARROWEST:
+            more = np.ptp(shown[0]) * (_NARROWEST / aspect - 1) / 2
+            shown = _around(np.array(shown[0]), more), shown[1]
     if row.size > _MOST_NOTES:
         row = column = row[:0]
     notes = [

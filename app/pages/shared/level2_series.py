@@ -57,8 +57,11 @@ class Quantity(NamedTuple):
         return self.factor * pooled[self.error].values
 
     def text(self, value: float, error: float = np.nan) -> str:
-        margin = f" ± {scientific(error)}" if np.isfinite(error) else ""
-        return f"{scientific(value, 3)}{margin} {self.unit}".strip()
+        """The value has no digit beyond the two of its error."""
+        if not 0 < error < np.inf:
+            return f"{scientific(value, 3)}{' ± 0' * int(error == 0)} {self.unit}".strip()
+        decimals = max(1 - int(np.floor(np.log10(float(f"{error:.2g}")))), 0)
+        return f"{value:.{decimals}f} ± {error:.{decimals}f} {self.unit}".strip()
 
 
 OCCURRENCE = Quantity("occurrence", "uncertainty", "Occurrence", "%", 100)

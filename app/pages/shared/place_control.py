@@ -1,5 +1,6 @@
 """The sidebar's control for the place: typed, chosen from the saved ones, or saved."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import panel as pn
@@ -14,9 +15,16 @@ _NOWHERE, _UNSAVED = "\n", "\t"  # No name has these.
 
 
 def place_control(
-    state: State, key: str = "place", label: str = "Place", without: str = "Everywhere"
+    state: State,
+    key: str = "place",
+    label: str = "Place",
+    without: Callable[[], str] = lambda: "Everywhere",
+    depends_on: Sequence[str] = (),
 ) -> Viewable:
-    """The control of a parameter that is a `Place` or None, which is called `without`."""
+    """The control of a parameter that is a `Place` or None.
+
+    The menu calls None `without()`, which `depends_on` other parameters.
+    """
     places = state.workspace.places
 
     def is_saved() -> bool:
@@ -24,7 +32,8 @@ def place_control(
 
     def show_menu() -> dict[str, Any]:
         place, options = getattr(state, key), {name: name for name in places}
-        options = {without + " " * (without in options): _NOWHERE} | options
+        none = without()
+        options = {none + " " * (none in options): _NOWHERE} | options
         if place and not is_saved():
             own = f"{place.name or ('Circle' if place.radius else 'Box')}, not saved"
             return {
@@ -79,7 +88,7 @@ def place_control(
     saving = inputs.row(name, save)
     field = inputs.TextField(label="Circle or box", placeholder="35.18, 129.08, 50")
     return pn.Column(
-        widgets.menu(label, state, [key, "page"], show_menu, choose),
+        widgets.menu(label, state, [key, "page", *depends_on], show_menu, choose),
         widgets.bind(field, state, [key], show_field, read),
         note,
         saving,

@@ -88,4 +88,4 @@ def axis_tooltips(axis: Axis, field: str) -> list[tuple[str, str]]:
         return [("Time", f"{field}{{time}}"), ("Position", f"{field}{{position}}")]
     if axis.kind == "date":
         return [("Date", f"{field}{{date}}")]
-    return [(axis.label, f"{field}{{axis}}")] if axis.label else []
+    return [(axis.label, f"{field}{{axis}}")] if axis.label and axis.hover else []

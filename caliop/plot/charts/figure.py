@@ -36,6 +36,8 @@ class Axis:
     """How far it zooms out, if beyond its limits."""
     ticks: Mapping[float, str] | Track | None = None
     visible: bool = True
+    hover: bool = True
+    """Whether the tooltip of an image tells the place on this axis as a number."""
 
     def shown(self, zoom: Mapping[str, Limits]) -> Limits:
         """The axis's limits under a zoom, as numbers. A zoom wholly outside them is ignored."""
