@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from caliop import CaliopError, Workspace
-from caliop_app.pages import PAGES, DashboardState
+from caliop_app.pages import PAGES, DashboardState, whole_figure
 
 
 def milliseconds(date):
@@ -77,7 +77,7 @@ def test_distributions_follow_the_threshold_the_fit_and_the_altitude(visit, demo
 def figure(workspace, page, **values):
     state = DashboardState(workspace, **values)
     state.fill_defaults()
-    return PAGES[page].figure(state)
+    return whole_figure(state.snapshot(page=page))
 
 
 def test_the_real_sample_shows_what_it_can(l1_sample, tmp_path):
@@ -88,9 +88,22 @@ def test_the_real_sample_shows_what_it_can(l1_sample, tmp_path):
     assert noise.title.endswith("all latitudes")
     assert noise.data["orbit"].sigma.median() == pytest.approx(3.1e-5, rel=0.1)
     distributions = figure(workspace, "distributions")
-    assert distributions.panels["day"].title == "Day: no profiles"
+    assert [*distributions.panels] == ["night"]
+    assert "There are no profiles by day." in distributions.notes
     assert "values, σ = " in distributions.panels["night"].title
-    assert figure(workspace, "maps").panels["sigma day"].title.endswith("no profiles")
+    assert {*noise.panels} == {"orbit 532", "monthly 532", "medians", "track"}
+    maps = figure(workspace, "maps")
+    assert maps.mosaic[0] == ["sigma night", "mu night"]
+    for chart in (
+        maps.panels["mu night"],
+        figure(workspace, "maps", mapped="profiles").panels["night"],
+    ):
+        (west, east), (south, north) = chart.x.limits, chart.y.limits
+        assert 100 < west < 128 < 132 < east < 160 and 20 < south < 30 < 42.2 < north < 50
+    series = figure(workspace, "occurrence", climatology="series")
+    assert "all latitudes" in series.title and series.data["monthly"].observed.any()
+    (section,) = figure(workspace, "occurrence").panels.values()
+    assert 15 < section.x.limits[0] <= 30 < 50 <= section.x.limits[1] < 65
     for page in ("maps", "distributions"):
         with pytest.raises(CaliopError, match="needs 1064 nm profiles"):
             figure(workspace, page, channel="1064")

@@ -6,7 +6,7 @@ from caliop_app.pages.shared.parameters import OwnLayersState, StatisticsState
 from caliop_app.state import choice
 
 TITLE, GROUP = "Calibration", "Instrument"
-SENTENCE = "Clear air over the molecular model, day by day: 1 if well calibrated and free of haze."
+SENTENCE = "Clear air over the molecular model, which should be 1."
 METHOD = """
     α scales the molecular model to the clear air of a 5 km profile. Values of |α| over 5
     (over 10 at 1064 nm) and profiles with a layer above 19 km are left out. Dotted lines mark

@@ -6,10 +6,7 @@ from caliop_app.pages.shared.parameters import SceneState
 from caliop_app.state import choice
 
 TITLE, GROUP = "Curtain", "Scene"
-SENTENCE = (
-    "Backscatter along the track, its noise, and the features that the threshold finds. "
-    "Drag or scroll to zoom; click for a profile, or the map to explore."
-)
+SENTENCE = "Backscatter, its noise and its features. Drag to zoom, and click for a profile."
 METHOD = """
     Fifteen shots and three range bins are averaged to one level of a **5 km profile**. Δβ is
     the attenuated backscatter β′ less that of the molecules, and **σ** is its scatter above

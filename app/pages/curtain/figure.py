@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from caliop import Workspace
+from caliop import CaliopError, Workspace
 from caliop.detection.regrid import regrid
 from caliop.noise.quantities import require_channels
 from caliop.plot.charts.along_track import sigma_chart
@@ -38,6 +38,11 @@ _NOISE = ["sigma", "stratospheric_layer"]
 
 
 def make_figure(state: CurtainState) -> Figure:
+    if state.is_level2_alone():
+        raise CaliopError(
+            "This page needs Level 1B. Add some on the Data page, or with caliop ingest. "
+            "The scenes of your Level 2 are on the page Layers."
+        )
     whole = searched_profiles(state, state.thresholds)
     require_channels(whole, state.channel)
     segment = TrackSegment(whole, state.zoom)

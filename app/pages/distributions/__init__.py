@@ -4,7 +4,7 @@ from caliop_app.pages.shared.parameters import Altitudes, StatisticsState
 from caliop_app.state import choice
 
 TITLE, GROUP = "Distributions", "Detection"
-SENTENCE = "Where the positive side of Δβ rises above the folded negative side, there is signal."
+SENTENCE = "Signal is where positive Δβ exceeds its negative side."
 METHOD = """
     Δβ = β′ − molecular of 5 km profiles is counted in ten bins a decade, and divided by the
     number of values and the width of the bin. Clouds and aerosols only add signal, so the

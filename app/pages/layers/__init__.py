@@ -7,10 +7,7 @@ from caliop_app.pages.shared.parameters import OwnLayersState, ReferenceState, S
 from caliop_app.state import choice
 
 TITLE, GROUP = "Layers", "Scene"
-SENTENCE = (
-    "Clouds and aerosols, from NASA's Level 2 or computed here. "
-    "In a scene, hover for a layer's properties; click a computed one for its reasons."
-)
+SENTENCE = "Cloud and aerosol layers. Hover for properties; click a computed one for its reasons."
 METHOD = """
     NASA's **Level 2** looks for features at horizontal averagings from 333 m to 80 km and
     classifies what it finds. The *feature mask* holds the classes of every range bin, the

@@ -6,7 +6,7 @@ from caliop_app.pages.shared.parameters import CountingState, WeakShotsState
 from caliop_app.state import choice
 
 TITLE, GROUP = "Maps", "Instrument"
-SENTENCE = "The scatter σ and the offset μ of the signal above 19 km, or how often features occur."
+SENTENCE = "Noise and offset above 19 km, or how often features occur."
 METHOD = """
     μ and σ are the mean and the scatter of Δβ = β′ − molecular above 19 km in each 5 km
     profile. Day has only the ascending half of the orbit and night only the descending half, so
@@ -25,7 +25,7 @@ METHOD = """
     Source: Wu et al. (2011), *Atmos. Chem. Phys.* 11, sections 3 and 4, Figs 4 and 5.
 """
 LEVEL_2_ALONE = (
-    "How often Level 2 finds cloud and aerosol, by day and by night.",
+    "How often Level 2 finds cloud and aerosol, day and night.",
     """
     **Occurrence** is the share of the chosen altitudes that Level 2 calls cloud, or aerosol, out
     of the air that it observed. The surface and the air under opaque layers are not counted. Each

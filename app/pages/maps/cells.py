@@ -29,7 +29,7 @@ def cell_at(state: MapsState, figure: Figure, panel: str, x: float, y: float) ->
         return None
     region: dict[str, Any]
     if panel.startswith("zonal"):
-        pooled = figure.panels.get("day")
+        pooled = figure.panels.get("day") or figure.panels.get("night")
         pixel = cells.pixel_at(pooled, 0, x) if isinstance(pooled, Chart) else None
         if not (band := pixel[1] if pixel else cells.interval_at(x, (-90, 90), LATITUDE.size)):
             return None

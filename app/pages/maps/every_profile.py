@@ -24,6 +24,7 @@ from caliop.plot.charts.style import (
     longitude_text,
     months_text,
 )
+from caliop.plot.charts.zonal import one_period_notes
 from caliop_app.pages.maps import MapsState
 from caliop_app.pages.shared.low_cloud import left_out
 from caliop_app.pages.shared.statistics import noise_points
@@ -44,7 +45,7 @@ def every_profile_figure(state: MapsState) -> Figure:
             f"No profile here has {_SYMBOLS[name]} at {channel}. Choose another channel, other "
             "months, or both day and night."
         )
-    periods = PERIODS if state.period == "both" else (state.period,)
+    periods = [p for p in PERIODS if (table.is_night.values == (p == "night")).any()]
     size = (720, 330) if len(periods) > 1 else (1000, 520)
     panels = {}
     for period in periods:
@@ -54,6 +55,7 @@ def every_profile_figure(state: MapsState) -> Figure:
             table, own, name, period, scale, state.zoom, size
         )
     notes = ["Where profiles share a pixel, it has their mean. Zoom in to part them."]
+    notes += one_period_notes(periods) if state.period == "both" else []
     if lacking := is_known.size - np.count_nonzero(is_known):
         notes.append(f"There is no {_SYMBOLS[name]} for {counted(lacking, 'profile')}.")
     rows = [[period, f"{period} values"] for period in periods]

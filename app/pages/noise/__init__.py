@@ -4,7 +4,7 @@ from caliop_app.pages.shared.parameters import StatisticsState
 from caliop_app.state import choice
 
 TITLE, GROUP = "Noise", "Instrument"
-SENTENCE = "The noise σ of each 5 km profile around an orbit, month by month, and against the sun."
+SENTENCE = "The noise σ by orbit, by month, and against the sun."
 METHOD = """
     σ is the scatter of Δβ = β′ − molecular above 19 km, scaled to a level of 540 m. By day it
     follows the brightness of the scene; by night it rises in the South Atlantic Anomaly

@@ -33,29 +33,40 @@ def make_figure(state: NoiseState) -> Figure:
     seconds = (orbit.time.values - start) / np.timedelta64(1, "s")
     track = Track(start, seconds, orbit.latitude.values, orbit.longitude.values)
     panels: dict[str, Chart | Table] = {"track": _map(orbit, seconds), "medians": _medians(orbit)}
-    for channel in CHANNELS:
-        panels[f"orbit {channel}"] = _strip(orbit, channel, track)
+    held = [c for c in CHANNELS if any(f.sigma.sel(channel=c).count() for f in (orbit, monthly))]
+    held = held or [*CHANNELS]
+    for channel in held:
+        panels[f"orbit {channel}"] = _strip(orbit, channel, track, channel == held[-1])
         panels[f"monthly {channel}"] = _monthly(monthly.sel(channel=channel))
-    beside = ("medians", "track", "track")
-    mosaic = [[f"orbit {c}"] * 2 + [name] * 2 for c, name in zip(CHANNELS, beside, strict=True)]
     notes = []
     if (share := np.diff(seconds).clip(max=_GAP).sum() / ORBIT_SECONDS) < 0.95:
         notes.append(f"The workspace holds {100 * share:.0f} % of this orbit.")
     if monthly.trend.isnull().all():
         notes.append("A trend needs 24 months.")
+    if lacking := [CHANNEL_NAMES[channel] for channel in CHANNELS if channel not in held]:
+        notes.append(f"These granules have no {' or '.join(lacking)}.")
     return Figure(
         f"Noise along the orbit of {pd.Timestamp(start):%Y-%m-%d %H:%M} UTC, and monthly at {band}",
         panels,
-        [*mosaic, [f"monthly {CHANNELS[column]}" for column in (0, 1, 1, 2)]],
-        widths=[4, 3, 1, 4],
-        heights=[1, 1, 1.55, 1.75],
+        *_layout(held),
         notes=notes + band_notes,
         data={"orbit": orbit, "monthly": monthly},
         simulated=bool(state.profiles().attrs["simulated"]),
     )
 
 
-def _strip(orbit: xr.Dataset, channel: str, track: Track) -> Chart:
+def _layout(channels: list[str]) -> tuple[list[list[str]], list[float] | None, list[float]]:
+    """The mosaic, its widths and its heights."""
+    strips, months = ([f"{part} {c}" for c in channels] for part in ("orbit", "monthly"))
+    if len(channels) < len(CHANNELS):
+        below = [*months, "medians", "track"]
+        return [*([s] * len(below) for s in strips), below], None, [1.3] * len(strips) + [1]
+    beside = ("medians", "track", "track")
+    rows = [[strip] * 2 + [name] * 2 for strip, name in zip(strips, beside, strict=True)]
+    return [*rows, [months[i] for i in (0, 1, 1, 2)]], [4, 3, 1, 4], [1, 1, 1.55, 1.75]
+
+
+def _strip(orbit: xr.Dataset, channel: str, track: Track, is_last: bool) -> Chart:
     seconds, sigma = track.seconds, orbit.sigma.sel(channel=channel).values
     night, layer = orbit.is_night.values, orbit.stratospheric_layer.values
     limits, along = span(sigma, log=True, pad=0.1, empty=_NO_SIGMA), span(seconds, pad=0.002)
@@ -70,7 +81,6 @@ def _strip(orbit: xr.Dataset, channel: str, track: Track) -> Chart:
         Text((left + right) / 2, top**0.88 * bottom**0.12, ["Anomaly"] * left.size, "accent"),
         _why_empty(sigma, np.mean(along), "These granules lack this channel"),
     ]
-    is_last = channel == CHANNELS[-1]
     x = Axis("Time (UTC) and position", along, link="orbit", ticks=track, visible=is_last)
     return Chart(x, log_axis(f"σ, {UNITS}", limits), marks, CHANNEL_NAMES[channel], legend=None)
 

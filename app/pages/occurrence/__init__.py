@@ -6,7 +6,7 @@ from caliop_app.pages.shared.parameters import Altitudes, ReferenceState
 from caliop_app.state import choice
 
 TITLE, GROUP = "Occurrence", "Detection"
-SENTENCE = "How often each channel finds cloud or aerosol, and how bright it is, beside Level 2."
+SENTENCE = "How often each channel finds features, beside Level 2."
 METHOD = """
     **Occurrence** is the share of the observed altitude that features fill, the paper's
     "% per km". **Mean feature backscatter** is Δβ = β′ − molecular summed over the features
@@ -26,7 +26,7 @@ METHOD = """
     Source: Wu et al. (2011), *Atmos. Chem. Phys.* 11, section 4, Figs 10–12 and 14.
 """
 LEVEL_2_ALONE = (
-    "How often Level 2 finds cloud and aerosol, by latitude, height and month.",
+    "How often Level 2 finds cloud and aerosol, and where.",
     """
     **Occurrence** is the share of the observed air that Level 2 calls cloud, or aerosol. The
     surface and the air under opaque layers are not counted. Each shot counts once, whichever

@@ -1,25 +1,27 @@
 """Zonal means and monthly series of features (Wu et al. 2011, Figs 10 to 12 and 14)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from caliop import CaliopError
 from caliop.instrument import CHANNEL_NAMES, CHANNELS, PERIODS
 from caliop.plot.charts import zonal
 from caliop.plot.charts.figure import Axis, Chart, Figure, span
-from caliop.plot.charts.shapes import Dash, Mark, Rules
-from caliop.plot.charts.style import band_text, months_text
+from caliop.plot.charts.shapes import Dash, Limits, Mark, Rules
+from caliop.plot.charts.style import band_text, degree_ticks, latitude_text, months_text
 from caliop.plot.charts.weak_shots import unobserved_notes
 from caliop.workspace.jobs import Pending
 from caliop_app.pages.occurrence import OccurrenceState, by_altitude, level2_alone
 from caliop_app.pages.occurrence.series import QUANTITIES, from_zero, month_axis, monthly_marks
 from caliop_app.pages.shared.feature_masks import detector_notes, k_periods
 from caliop_app.pages.shared.level2_alone import is_shown
-from caliop_app.pages.shared.statistics import FigureBuilder
+from caliop_app.pages.shared.statistics import FigureBuilder, all_latitudes_note
 
+_REGION = 60  # degrees, within which profiles would be lost between the poles
 _THINNEST = 0.002  # km: a range that lies within one level
 _CROSSES = f"A cross is a month with fewer than {zonal.FEWEST_PROFILES} profiles."
 LEVEL_2 = "Level 2"
@@ -58,26 +60,62 @@ def _zonal_means(parts: FigureBuilder[OccurrenceState]) -> Figure:
         sources[LEVEL_2] = parts.data["level2"] = zonal.in_cells(official, degrees)
     elif official:
         parts.notes.append("This Level 2 product has no backscatter of its layers.")
-    parts.panels |= zonal.zonal_panels(sources, state.zonal_field)
+    periods = zonal.held_periods(cells.observed)
+    rows = zonal.ROWS if len(periods) > 1 else periods
+    parts.notes += zonal.one_period_notes(periods)
+    panels = zonal.zonal_panels(sources, state.zonal_field, rows)
+    parts.panels |= _near_profiles(panels, cells, degrees, state.zoom)
     # The outer panels are wider by their axis and their colour bar.
     widths = [1.0] * len(sources)
     widths[0] += 0.05 * len(sources)
     widths[-1] += 0.085 * len(sources)
     return parts.figure(
         f"Zonal mean {'occurrence' if is_share else 'feature backscatter'}, {months_text(found)}",
-        [[f"{row} {name}" for name in sources] for row in zonal.ROWS],
+        [[f"{row} {name}" for name in sources] for row in rows],
         widths=widths,
-        heights=[1, 1, 1.2],
+        heights=[1, 1, 1.2][-len(rows) :],
     )
+
+
+def _near_profiles(
+    panels: dict[str, Chart], cells: xr.Dataset, degrees: int, zoom: Mapping[str, Limits]
+) -> dict[str, Chart]:
+    """The sections, narrowed to the latitudes that have profiles if those are few."""
+    held = cells.latitude[cells.observed.any(set(cells.observed.dims) - {"latitude"})].values
+    if np.ptp(held) > _REGION:
+        return panels
+    limits = max(held.min() - degrees, -90), min(held.max() + degrees, 90)
+    ticks = {tick: latitude_text(tick) for tick in degree_ticks(zoom.get("latitude", limits))}
+    return {
+        name: replace(chart, x=replace(chart.x, limits=limits, ticks=ticks, bounds=(-90, 90)))
+        for name, chart in panels.items()
+    }
 
 
 def latitudes(state: OccurrenceState) -> dict[str, Any]:
     """The band of a series, which a place replaces."""
-    return {} if state.place else {"latitude": state.band}
+    return {} if state.place else {"latitude": _band(state)}
+
+
+def _band(state: OccurrenceState) -> tuple[float, float]:
+    """A few granules may well miss the tropics, which are the default: all latitudes are used."""
+    if state.band != OccurrenceState.param.band.default:
+        return state.band
+    held = state.statistics().monthly_sigma(
+        *state.record_months(), latitude=state.band, anomaly=True, version=state.version, wait=False
+    )
+    return state.band if held.profiles.any() else (-90, 90)
+
+
+def _band_notes(state: OccurrenceState) -> list[str]:
+    is_widened = not state.place and _band(state) != state.band
+    return [all_latitudes_note(band_text(state.band))] if is_widened else []
 
 
 def _where_text(state: OccurrenceState) -> str:
-    return state.place.label if state.place else band_text(state.band)
+    if state.place:
+        return state.place.label
+    return band_text(state.band) if _band(state) == state.band else "all latitudes"
 
 
 def series_region(state: OccurrenceState) -> dict[str, Any]:
@@ -99,7 +137,7 @@ def _series(parts: FigureBuilder[OccurrenceState]) -> Figure:
     official = _level2(parts, state.reference().monthly, *months, **where)
     parts.data |= {"monthly": found} | ({"level2": official} if official else {})
     parts.panels |= series_panels(found, official)
-    parts.notes.insert(0, _CROSSES)
+    parts.notes[:0] = [_CROSSES, *_band_notes(state)]
     mosaic = [[f"{name} {p}" for name in ("mean_backscatter", "occurrence")] for p in PERIODS]
     mosaic = [[name for name in row for _ in range(3)] for row in mosaic]
     ratios = "depolarization", "colour_ratio", "occurrence_difference"
@@ -122,7 +160,7 @@ def _by_altitude(parts: FigureBuilder[OccurrenceState]) -> Figure:
         raise CaliopError(f"These months have no {channel} profiles at these altitudes and {band}.")
     parts.panels |= by_altitude.altitude_panels(found, official)
     about = f"Each row is 0.5 km deep. {_CROSSES}"
-    parts.notes = [about, *dict.fromkeys(parts.notes)]
+    parts.notes = [about, *_band_notes(state), *dict.fromkeys(parts.notes)]
     return parts.figure(
         f"Features in {channel}, {band}, {months_text(own)}",
         [[f"{quantity} {name}" for quantity in QUANTITIES] for name in found],

@@ -87,8 +87,11 @@ def in_region(
     found, band = statistic(latitude=state.latitudes), band_text(state.latitudes)
     if found[count].any() or state.latitudes != StatisticsState.param.latitudes.default:
         return found, band, []
-    note = f"There are no profiles at {band}{_ALL_LATITUDES}"
-    return statistic(latitude=(-90, 90)), "all latitudes", [note]
+    return statistic(latitude=(-90, 90)), "all latitudes", [all_latitudes_note(band)]
+
+
+def all_latitudes_note(band: str) -> str:
+    return f"There are no profiles at {band}{_ALL_LATITUDES}"
 
 
 def region_options(state: StatisticsState, figure: Figure) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from caliop_app.pages.shared.parameters import ReferenceState
 from caliop_app.state import choice
 
 TITLE, GROUP = "Thresholds", "Detection"
-SENTENCE = "See how faint a layer a rule finds and how often it is wrong. Move k, or state an aim."
+SENTENCE = "How faint a layer a rule finds, and how often it is wrong."
 METHOD = """
     A level is a **feature** if Δβ = β′ − molecular exceeds both k·σ and the floor (or either
     k·σ or the cap) in enough consecutive levels. Counts over months are exact. The sliders' stops

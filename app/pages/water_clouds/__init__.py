@@ -6,7 +6,7 @@ from caliop_app.pages.shared.parameters import SceneState, StatisticsState
 from caliop_app.state import choice
 
 TITLE, GROUP = "Water clouds", "Studies"
-SENTENCE = "The extinction near the top of low water cloud, from how fast its echo decays."
+SENTENCE = "The extinction of water cloud, from the decay of its echo."
 METHOD = """
     Thirty shots of opaque water cloud, with its top under 2 km and δ under 0.35, are aligned on
     their peaks and averaged. The 532 nm detector smears a strong echo downwards. This

@@ -11,7 +11,7 @@ from caliop.plot.charts import world
 from caliop.plot.charts.figure import Axis, Chart, Figure, span
 from caliop.plot.charts.shapes import Image, Line, Mark, Scale
 from caliop.plot.charts.style import DIVERGING, SEQUENTIAL, UNITS, log_axis, months_text
-from caliop.plot.charts.zonal import difference_scale, km, too_few
+from caliop.plot.charts.zonal import difference_scale, held_periods, km, one_period_notes, too_few
 
 _SYMBOLS = {"sigma": "σ", "mu": "μ"}
 _HALVES = {"day": "by day (ascending)", "night": "by night (descending)"}
@@ -23,15 +23,20 @@ def noise_figure(maps: xr.Dataset, *, same_scale: bool = False) -> Figure:
     """`maps` is from `noise_maps`."""
     zonal = zonal_means(maps)
     panels = {f"zonal {name}": _zonal(zonal[name]) for name in _SYMBOLS}
-    for name in _SYMBOLS:
-        for period in PERIODS:
-            panels[f"{name} {period}"] = noise_map(maps[name], period, same_scale)
     day, night = maps.profiles.sum(["latitude", "longitude"]).values
+    periods = held_periods(maps.profiles)
+    for name in _SYMBOLS:
+        for period in periods:
+            panels[f"{name} {period}"] = noise_map(maps[name], period, same_scale)
+    mosaic = [["sigma day", "sigma night"], ["mu day", "mu night"], ["zonal sigma", "zonal mu"]]
+    if is_alone := len(periods) == 1:
+        mosaic = [[f"{name} {periods[0]}", f"zonal {name}"] for name in _SYMBOLS]
     return Figure(
         f"Noise above 19 km, {CHANNEL_NAMES[maps.channel.item()]}, {months_text(maps)}",
         panels,
-        [["sigma day", "sigma night"], ["mu day", "mu night"], ["zonal sigma", "zonal mu"]],
-        heights=[1, 1.15, 0.8],
+        mosaic,
+        widths=[2, 1] if is_alone else None,
+        heights=[1, 1.15, 0.8][: len(mosaic)],
         notes=[f"{day:,} profiles by day and {night:,} by night. Grey cells have none."],
         data={"maps": maps, "zonal": zonal},
     )
@@ -40,13 +45,17 @@ def noise_figure(maps: xr.Dataset, *, same_scale: bool = False) -> Figure:
 def occurrence_figure(maps: xr.Dataset, *, altitude: tuple[float, float]) -> Figure:
     """`maps` is from `Detections.maps`."""
     panels, size = occurrence_charts(maps)
+    periods = held_periods(maps.observed)
+    mosaic = [periods, ["difference", "zonal"]] if len(periods) > 1 else [periods, ["zonal"]]
     return Figure(
         f"Features at {km(altitude)}, {CHANNEL_NAMES[maps.channel.item()]}, {months_text(maps)}",
-        panels,
-        [list(PERIODS), ["difference", "zonal"]],
+        {name: panels[name] for row in mosaic for name in row},
+        mosaic,
+        heights=None if len(periods) > 1 else [2.5, 1],
         notes=[
             f"Cells are {size}. Grey ones have no profiles, and faint ones fewer "
-            f"than {_FEWEST_PROFILES}."
+            f"than {_FEWEST_PROFILES}.",
+            *one_period_notes(periods),
         ],
         data={"maps": maps},
     )

@@ -45,6 +45,15 @@ def cells_note(degrees: int) -> str:
     )
 
 
+def held_periods(counts: xr.DataArray) -> list[str]:
+    """Day and night, without one that alone has no profiles and would only fill empty charts."""
+    return [each for each in PERIODS if counts.sel(period=each).values.any()] or [*PERIODS]
+
+
+def one_period_notes(periods: Sequence[str]) -> list[str]:
+    return [f"There are no profiles by {each}." for each in PERIODS if each not in periods]
+
+
 def too_few(profiles: np.ndarray, x: tuple, y: tuple, fewest: int = FEWEST_PROFILES) -> Image:
     """An image that covers the cells of a field that have too few profiles."""
     pixels = np.where((profiles > 0) & (profiles < fewest), 0, TRANSPARENT).astype(np.uint8)
@@ -63,7 +72,9 @@ def section(
     return Chart(world.latitude_axis("latitude"), HEIGHT, marks, title, legend=None)
 
 
-def zonal_panels(sources: dict[str, xr.Dataset], field: str) -> dict[str, Chart]:
+def zonal_panels(
+    sources: dict[str, xr.Dataset], field: str, rows: Sequence[str] = ROWS
+) -> dict[str, Chart]:
     """A column for each source from `in_cells`, named "ROW SOURCE". All share their scales."""
     is_share = field == "occurrence"
     values = {
@@ -80,14 +91,14 @@ def zonal_panels(sources: dict[str, xr.Dataset], field: str) -> dict[str, Chart]
     panels = {}
     for column, name in enumerate(sources):
         bar = column == len(sources) - 1
-        for row in ROWS:
+        for row in rows:
             title = f"{CHANNEL_NAMES.get(name, name)}, {row.replace('difference', 'night − day')}"
             if row in PERIODS:
                 shown = values[name].sel(period=row), counts[name].sel(period=row), scale
             else:
                 shown = gaps[name], counts[name].min("period"), gap_scale
             chart = section(*shown, title, bar)
-            x, y = replace(chart.x, visible=row == ROWS[-1]), replace(chart.y, visible=not column)
+            x, y = replace(chart.x, visible=row == rows[-1]), replace(chart.y, visible=not column)
             panels[f"{row} {name}"] = replace(chart, x=x, y=y)
     return panels
 
