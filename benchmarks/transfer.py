@@ -32,6 +32,12 @@ _ZOOM = """() => {
     chart("curtain").model.x_range.setv({start: 300, end: 2500})
     chart("curtain").trigger_ranges_update_event()
 }"""
+_NOTE_PAINTS = """
+const {prototype} = CanvasRenderingContext2D, {clearRect} = prototype
+prototype.clearRect = function (...box) {
+    setTimeout(() => window.lastPaint = Date.now())
+    clearRect.apply(this, box)
+}"""
 _MENU = "nav a[href*='page=']"
 
 
@@ -46,6 +52,9 @@ class Proxy:
         starting = asyncio.start_server(self._connect, "127.0.0.1", 0)
         self._server = asyncio.run_coroutine_threadsafe(starting, loop).result()
         self.url = f"http://127.0.0.1:{self._server.sockets[0].getsockname()[1]}/"
+
+    def quiet_for(self):
+        return time.monotonic() - self._free_at
 
     async def _connect(self, from_browser, to_browser):
         from_server, to_server = await asyncio.open_connection("127.0.0.1", self._port)
@@ -77,14 +86,14 @@ class Proxy:
 
 
 def measure(tab, proxy, action):
-    """The seconds until the figure is drawn, and the megabytes until the frames of k follow."""
-    before, start = proxy.bytes, time.perf_counter()
+    """The seconds until the last chart is painted, and the megabytes with the frames of k."""
+    before, start = proxy.bytes, time.time()
     action()
     tab.page.locator("[aria-busy=false]").first.wait_for(state="attached")
-    tab.page.wait_for_function("isPainted()")
-    tab.page.evaluate("() => new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
-    seconds = time.perf_counter() - start
-    tab.settle()
+    answered = time.time()
+    while proxy.quiet_for() < 1:  # The figure may come after the word that it is ready.
+        tab.page.wait_for_timeout(100)
+    seconds = max(answered, tab.settle().page.evaluate("window.lastPaint ?? 0") / 1000) - start
     if (computing := tab.page.get_by_role("button", name="Cancel", exact=True)).count():
         computing.wait_for(state="hidden", timeout=600_000)
         tab.settle()
@@ -109,9 +118,10 @@ def causing_a_redraw(tab, action):
 
 def visit_curtain(tab, proxy):
     first = measure(tab, proxy, lambda: tab.page.goto(f"{tab.url}?page=curtain"))
-    print("first visit", first, file=sys.stderr)
     zoom = causing_a_redraw(tab, lambda: tab.page.evaluate(_ZOOM))
-    return {"first visit": first, "zoom": measure(tab, proxy, zoom)}
+    found = {"first visit": first, "zoom": measure(tab, proxy, zoom)}
+    print(found, file=sys.stderr)
+    return found
 
 
 def visit_pages(tab, proxy):
@@ -131,6 +141,7 @@ def visits(browser, arguments, environment, visit, links):
         for link in [links[0], *links]:
             proxy = Proxy(server.url, *LINKS[link])
             tab = Tab(browser, proxy.url)
+            tab.page.add_init_script(_NOTE_PAINTS)
             found[link] = visit(tab, proxy)
             tab.page.close()
     return found

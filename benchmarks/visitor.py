@@ -11,6 +11,8 @@ from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 _CHART = re.compile(r'"Plot", ?"id": ?"([^"]+)", ?"attributes": ?\{"name": ?"([^"]+)"')
+# At commit 49a300d, the slider is a Dial and the bar of a talk is a Stage.
+_SLIDER = re.compile(r'"(?:StopSlider|Dial)\d*", ?"id": ?"([^"]+)"')
 _SWEEP = re.compile(r'"serial", ?(\d+)\], ?\["period", ?"(\w+)"')
 _TALK = re.compile(r'"others", ?"new": ?\[\[(\d+)|"others": ?\[\[(\d+)')
 
@@ -38,7 +40,7 @@ class Visitor:
         self._send("PULL-DOC-REQ", {})
         document = await self._until(lambda text: '"roots"' in text)
         json.loads(document, object_hook=self._note_element)
-        self._slider = re.search(r'"StopSlider\d*", ?"id": ?"([^"]+)"', document)
+        self._slider = _SLIDER.search(document)
         self._event("document_ready")
         await self._drawn()
         return time.perf_counter() - start
@@ -67,7 +69,7 @@ class Visitor:
     async def follow(self):
         if not self._talk:
             await self._until(lambda _: self._talk)
-        self._tell("TalkBar", follow=self._talk)
+        self._tell("Stage" if "Stage" in self._elements else "TalkBar", follow=self._talk)
 
     async def zoom(self, chart, x0, x1, y0, y1):
         start = time.perf_counter()

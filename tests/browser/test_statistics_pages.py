@@ -93,7 +93,7 @@ def test_the_real_sample_shows_what_it_can(l1_sample, tmp_path):
     assert "values, σ = " in distributions.panels["night"].title
     assert {*noise.panels} == {"orbit 532", "monthly 532", "medians", "track"}
     maps = figure(workspace, "maps")
-    assert maps.mosaic[0] == ["sigma night", "mu night"]
+    assert maps.mosaic == [["sigma night", "zonal sigma"], ["mu night", "zonal mu"]]
     for chart in (
         maps.panels["mu night"],
         figure(workspace, "maps", mapped="profiles").panels["night"],
