@@ -5,7 +5,8 @@ python benchmarks/transfer.py [--release PYTHONPATH] [--keep DIR] [--links loopb
 Chromium reaches the server through a proxy on loopback, which counts the bytes towards the browser.
 As the slow link, it lets 10 Mbit/s through and adds 50 ms to each round trip. The curtain is of a
 simulated granule of 56,000 shots, and the other pages are the demo's. The browser's cache is empty,
-and the server has drawn each figure before. An earlier release gets workspaces of its own.
+and the server has drawn each figure before. An earlier release gets workspaces of its own. The
+versions take turns, and each time is the median of three visits.
 """
 
 import argparse
@@ -14,7 +15,9 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from itertools import product
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -22,6 +25,8 @@ import pandas as pd
 from ingest import simulate
 from playwright.sync_api import TimeoutError as PatienceError
 from playwright.sync_api import sync_playwright
+
+from caliop.simulate.demo import open_demo
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from dashboard import Server, Tab, launch_chromium
@@ -38,6 +43,7 @@ prototype.clearRect = function (...box) {
     setTimeout(() => window.lastPaint = Date.now())
     clearRect.apply(this, box)
 }"""
+_ROUNDS = 3
 _MENU = "nav a[href*='page=']"
 
 
@@ -85,15 +91,21 @@ class Proxy:
         await delivery
 
 
-def measure(tab, proxy, action):
-    """The seconds until the last chart is painted, and the megabytes with the frames of k."""
-    before, start = proxy.bytes, time.time()
+def seconds(tab, proxy, action):
+    """Until the last chart is painted."""
+    start = time.time()
     action()
     tab.page.locator("[aria-busy=false]").first.wait_for(state="attached")
     answered = time.time()
-    while proxy.quiet_for() < 1:  # The figure may come after the word that it is ready.
+    while proxy.quiet_for() < 0.6:  # The figure may come after the word that it is ready.
         tab.page.wait_for_timeout(100)
-    seconds = max(answered, tab.settle().page.evaluate("window.lastPaint ?? 0") / 1000) - start
+    return max(answered, tab.settle().page.evaluate("window.lastPaint ?? 0") / 1000) - start
+
+
+def megabytes(tab, proxy, action):
+    """With all that follows the figure: a job's results, the frames of k and thumbnails."""
+    before = proxy.bytes
+    seconds(tab, proxy, action)
     if (computing := tab.page.get_by_role("button", name="Cancel", exact=True)).count():
         computing.wait_for(state="hidden", timeout=600_000)
         tab.settle()
@@ -101,8 +113,10 @@ def measure(tab, proxy, action):
     if has_slider and tab.page.locator("[data-held]").count():
         with suppress(PatienceError):  # Some pages have a slider and no frames.
             frames = tab.page.locator("[data-held]:not([data-held=''])")
-            frames.wait_for(state="attached", timeout=60_000)
-    return {"MB": (proxy.bytes - before) / 1e6, "s": seconds}
+            frames.wait_for(state="attached", timeout=20_000)
+    for picture in tab.page.locator("img[src]").all():
+        picture.evaluate("picture => (picture.loading = 'eager', picture.decode())")
+    return (proxy.bytes - before) / 1e6
 
 
 def causing_a_redraw(tab, action):
@@ -116,34 +130,23 @@ def causing_a_redraw(tab, action):
     return lambda: (action(), tab.page.wait_for_function("() => wasBusy", polling=10))
 
 
-def visit_curtain(tab, proxy):
-    first = measure(tab, proxy, lambda: tab.page.goto(f"{tab.url}?page=curtain"))
-    zoom = causing_a_redraw(tab, lambda: tab.page.evaluate(_ZOOM))
-    found = {"first visit": first, "zoom": measure(tab, proxy, zoom)}
-    print(found, file=sys.stderr)
-    return found
+def curtain_steps(tab):
+    yield "first visit", lambda: tab.page.goto(f"{tab.url}?page=curtain")
+    yield "zoom", causing_a_redraw(tab, lambda: tab.page.evaluate(_ZOOM))
 
 
-def visit_pages(tab, proxy):
-    found = {}
+def page_steps(tab):
     for link in tab.open(page="curtain").page.locator(_MENU).all():
         if (title := link.inner_text()) != "Curtain":
-            click = causing_a_redraw(tab, lambda link=link: link.dispatch_event("click"))
-            found[title] = measure(tab, proxy, click)
-            print(title, found[title], file=sys.stderr)
-    return found
+            yield title, causing_a_redraw(tab, partial(link.dispatch_event, "click"))
 
 
-def visits(browser, arguments, environment, visit, links):
-    """One visit that warms the server, and one over each link."""
-    found = {}
-    with Server(*arguments, **environment) as server:
-        for link in [links[0], *links]:
-            proxy = Proxy(server.url, *LINKS[link])
-            tab = Tab(browser, proxy.url)
-            tab.page.add_init_script(_NOTE_PAINTS)
-            found[link] = visit(tab, proxy)
-            tab.page.close()
+def visit(browser, server, link, steps, measure):
+    proxy = Proxy(server.url, *LINKS[link])
+    tab = Tab(browser, proxy.url)
+    tab.page.add_init_script(_NOTE_PAINTS)
+    found = {name: measure(tab, proxy, action) for name, action in steps(tab)}
+    tab.page.close()
     return found
 
 
@@ -167,16 +170,26 @@ def versions_and_granule(description):
 
 
 def main():
-    rows = {}
+    rows = []
     with versions_and_granule(__doc__) as (browser, links, versions, granule):
-        for visit, source, name in (visit_curtain, granule, "one"), (visit_pages, "--demo", "demo"):
-            for version, (folder, environment) in versions.items():
-                arguments = source, "--workspace", folder / name
-                for link, steps in visits(browser, arguments, environment, visit, links).items():
-                    for step, result in steps.items():
-                        rows.setdefault(step, {})[version, "MB"] = result["MB"]
-                        rows[step][version, f"s, {link}"] = result["s"]
-    print(pd.DataFrame(rows).T.to_string(float_format="%.2f", na_rep="–"))
+        open_demo(versions["today"][0] / "demo")  # A server would build it during the visits.
+        # The visit that counts the bytes also warms the server.
+        visits = [("MB", "loopback", megabytes)]
+        visits += [(f"s, {link}", link, seconds) for link in links] * _ROUNDS
+        for steps, source, name in (curtain_steps, granule, "one"), (page_steps, "--demo", "demo"):
+            with ExitStack() as running:
+                servers = {
+                    version: running.enter_context(
+                        Server(source, "--workspace", folder / name, **environment)
+                    )
+                    for version, (folder, environment) in versions.items()
+                }
+                for (column, link, measure), version in product(visits, servers):
+                    found = visit(browser, servers[version], link, steps, measure)
+                    rows += [(step, column, version, value) for step, value in found.items()]
+    table = pd.DataFrame(rows, columns=["step", "measure", "version", "value"])
+    medians = table.pivot_table("value", "step", ["measure", "version"], "median", sort=False)
+    print(medians.to_string(float_format="%.2f", na_rep="–"))
 
 
 if __name__ == "__main__":
