@@ -1,6 +1,7 @@
 """The downloads that the dashboard links to."""
 
 import asyncio
+import io
 import logging
 import re
 from collections.abc import Callable
@@ -9,6 +10,8 @@ from functools import lru_cache
 from mimetypes import MimeTypes
 
 from bokeh.server.views.auth_request_handler import AuthRequestHandler
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 from tornado.web import authenticated
 
 from caliop import CaliopError, Workspace
@@ -21,7 +24,7 @@ from caliop_app.state import State
 
 _MEDIA_TYPES = MimeTypes().types_map[True]  # Python's own, whatever the system's registry says
 _THUMBNAIL = (480, 300)
-_THUMBNAILS_KEPT = 256  # 100 kB each
+_THUMBNAILS_KEPT = 256  # 30 kB each
 
 Make = Callable[["_Download", str], tuple[bytes, str]]
 """A function from a request and a suffix to the content and its file name, if it has one."""
@@ -51,7 +54,7 @@ def routes(workspace: Workspace, start: Callable[[], State], access: Access) -> 
 
     @lru_cache(_THUMBNAILS_KEPT)
     def small(query: str, _contents: int) -> bytes:
-        return file_content(figure_of(query), "png", pixels=_THUMBNAIL)
+        return _in_256_colours(file_content(figure_of(query), "png", pixels=_THUMBNAIL))
 
     def thumbnail(request: _Download, _: str) -> tuple[bytes, str]:
         # Not by the revision, which grows with every edit of a note.
@@ -73,6 +76,17 @@ def routes(workspace: Workspace, start: Callable[[], State], access: Access) -> 
         (r"/export/thumbnail\.(png)", _Download, {"make": thumbnail, "pool": thumbnails}),
         (r"/export/review\.(html|pdf)", _Download, {"make": review, "pool": downloads}),
     ]
+
+
+def _in_256_colours(png: bytes) -> bytes:
+    """The picture then takes a third of the bytes, and keeps its record."""
+    with Image.open(io.BytesIO(png), formats=["PNG"]) as picture:
+        record = PngInfo()
+        for key, text in picture.info.items():
+            if isinstance(text, str):
+                record.add_itxt(key, text, zip=True)
+        picture.convert("RGB").quantize().save(small := io.BytesIO(), "PNG", pnginfo=record)
+    return small.getvalue()
 
 
 class _Download(AuthRequestHandler):

@@ -41,7 +41,9 @@ def test_the_server_gives_every_download(browser, demo_server):
     starts = [b"\x89PNG", b"<?xm", b"%PDF", b"\x89HDF", b"\xef\xbb\xbf#", b"\x89PNG"]
     assert [answer.body()[:4] for answer in answers] == starts
     assert 'filename="simulated-distributions-' in answers[0].headers["content-disposition"]
-    assert Image.open(io.BytesIO(answers[-1].body())).size == (480, 300)
+    whole, small = (Image.open(io.BytesIO(answers[i].body())) for i in (0, -1))
+    assert (small.size, small.mode) == ((480, 300), "P")
+    assert small.text.keys() == whole.text.keys() and small.text["Title"] == whole.text["Title"]
     for path in ("figure.png?granule=<b>gone", "review.html?review=<b>gone"):
         refusal = context.request.get(path)
         assert (refusal.status, refusal.text().count("\n")) == (400, 1)

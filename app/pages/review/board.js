@@ -1,6 +1,6 @@
 // The review page: cards of saved views beside the list of marks. People's text is only ever text.
 const VIEW = `
-  <a class="picture" title="Open this view"><img loading="lazy" alt=""></a>
+  <a class="picture" title="Open this view" data-says="This view is being drawn."><img loading="lazy" alt=""></a>
   <input name="title" aria-label="Title" maxlength="200">
   <textarea name="note" aria-label="Note" rows="3"></textarea>
   <footer><small></small>
@@ -60,6 +60,8 @@ export function render({model, el}) {
     if (row.query) {
       const link = item.querySelector("a")
       link.href = `?${row.query}`
+      link.firstChild.onload = () => delete link.dataset.says
+      link.firstChild.onerror = () => link.dataset.says = "This view can no longer be drawn."
       link.firstChild.src = `export/thumbnail.png?${row.query}`
       link.onclick = (event) => event.ctrlKey || event.metaKey || (send({open: row.query}), false)
     }
