@@ -63,7 +63,7 @@ def test_the_faintest_optical_depth_is_half_found_in_another_channel_too(workspa
 def test_a_click_sets_the_height_or_that_periods_k_and_b_stays(workspace):
     state = at(workspace)
     before = whole_figure(state)
-    curve, place = mark(before, "day", "As k varies"), 3
+    curve, place = mark(before, "day", "Each k"), 3
     clicked(state, "day", curve.x[place], curve.y[place])
     assert state.thresholds == WU2011.with_rule("532", "day", k=2)
     after = whole_figure(state)

@@ -15,7 +15,7 @@ from caliop_app.state import State
 
 Show = Callable[[], dict[str, Any]]
 Change = Callable[[Any], object] | None
-_OPEN, _NONE = "–", "None is held"
+_OPEN_ENDS, _NONE = ("Earliest", "Latest"), "None is held"
 _REMARK_STYLE = {
     "font-size": "12px",
     "max-height": "144px",
@@ -152,21 +152,21 @@ def months(
             return {*state.workspace.months(state.version or None)}
         return {*map(str, np.unique(held()[["start", "end"]].to_numpy().astype("M8[M]")))}
 
-    def end(key: str) -> Viewable:
+    def end(key: str, left_open: str) -> Viewable:
         def show() -> dict[str, Any]:
             month = getattr(state, key)
-            options = [_OPEN] * bool(held or not month) + sorted({*offered(), month} - {""})
-            return {"options": options, "value": month or _OPEN}
+            options = [left_open] * bool(held or not month) + sorted({*offered(), month} - {""})
+            return {"options": options, "value": month or left_open}
 
         def change(month: str) -> None:
-            chosen = {k: getattr(state, k) for k in keys} | {key: month.removeprefix(_OPEN)}
+            chosen = {k: getattr(state, k) for k in keys} | {key: month.removeprefix(left_open)}
             first, last = chosen.values()
             state.param.update(**dict.fromkeys(keys, month) if last and first > last else chosen)
 
         select = inputs.Select(label=state.param[key].label, **inputs.IN_ROW)
         return bind(select, state, [key, "version"], show, change)
 
-    return inputs.row(*map(end, keys))
+    return inputs.row(*map(end, keys, _OPEN_ENDS))
 
 
 def pager(state: State, key: str, keys: list[str], pages: Callable[[], int]) -> Viewable:

@@ -123,7 +123,7 @@ def found_against_false_alarms(
         ]
         named = _apart(x, y, np.flatnonzero(np.isin(ks, _LABELLED_K)))
         marks += [
-            Line(x, y, period, "As k varies", width=2),
+            Line(x, y, period, "Each k", width=2),
             Points(x, y, period, size=5, notes=notes),
             Text(x[named] / 1.4, y[named] + 4, [f"{k:g}σ" for k in ks[named]], align="right"),
         ]
