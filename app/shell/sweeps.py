@@ -114,7 +114,6 @@ class Sweeps:
         self._drawn: dict[str, float] = {}
         """The k of each period in the figure that the server's models have."""
         self._moves = 0
-        document.on_session_destroyed(lambda _: self._abandon())
 
     def show(self, state: State, figure: Figure, views: Views) -> None:
         """Bring the browser to a state's figure, and then prepare the sweeps that it lacks."""
@@ -181,14 +180,18 @@ class Sweeps:
             del self._sent[serial]
             self.player._send_msg({"forget": period})
 
-    def _abandon(self) -> None:
-        for sweep in self._wanted.values():
-            sweep.abandoned.set()
-
     def _start(self, sweep: Sweep) -> None:
         if not sweep.abandoned.is_set():
             made = _thread.submit(sweep.frames)
             made.add_done_callback(lambda _: self._later(partial(self._made, sweep, made)))
+            self._end_with_tab(sweep, made)
+
+    def _end_with_tab(self, sweep: Sweep, made: Future[Frames | None]) -> None:
+        """Bokeh keeps a closed tab's session for longer than its sweep would hold up others'."""
+        if not self._document.session_context.session.connection_count:
+            sweep.abandoned.set()
+        elif not made.done():
+            self._document.add_timeout_callback(partial(self._end_with_tab, sweep, made), _REST_MS)
 
     def _made(self, sweep: Sweep, made: Future[Frames | None]) -> None:
         """Without frames, each move of the slider goes to the server."""
