@@ -21,10 +21,11 @@ VENV = ROOT / ".venv"
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 PARALLEL = ("-n", "auto", "--maxprocesses=4", "--dist=loadfile", "--no-loadscope-reorder")
-# pip compiles what it installs to bytecode, without which every start takes many seconds.
 # An older wheel is better than a newer source, which needs a compiler and C libraries.
 INSTALL = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-INSTALL += ("--compile", "--prefer-binary")
+INSTALL += ("--no-compile", "--prefer-binary")
+# Without bytecode the first start is slow. pip would use one core, and include libraries' tests.
+COMPILE = (PYTHON, "-m", "compileall", "-j0", "-x", r"site-packages.*[/\\]tests[/\\]", str(VENV))
 FAILED = "The installation failed, for the reason above. Running this again resumes it."
 
 
@@ -61,6 +62,7 @@ def install(name, requirement):
         make_environment()
     if not succeeds([*INSTALL, "--editable", requirement]):
         sys.exit(FAILED)
+    succeeds(COMPILE, quietly=True)  # What it cannot compile is compiled when it is imported.
     for done in {stamp, VENV / "installed-caliop"}:
         done.write_text(wanted)
 
