@@ -4,8 +4,9 @@ python benchmarks/mission.py FOLDER
 
 Both workspaces are built in FOLDER, once. Each month has one thinned, simulated granule with
 profiles on every day, and the opened month has a scene too. The catalog is then padded to the real
-number of granules, 29 a day, with rows that have no profiles. The time runs from the request until
-the figure has arrived, without a browser's painting; the first opening of each page is shown apart.
+number of granules, 29 a day, with rows that have no profiles and no track. The time runs from the
+request until the figure has arrived, without a browser's painting; the first opening of each page
+is shown apart.
 """
 
 import argparse
@@ -32,6 +33,8 @@ _PADDING = """
     INSERT INTO granules ({columns}) SELECT {values} FROM granules WHERE product = 'L1' AND is_scene
     ORDER BY id LIMIT 1
 """
+# Without an empty track, the server would look for each row's file in order to index it.
+_EMPTY_TRACKS = "INSERT INTO tracks SELECT id, -1, x'' FROM granules WHERE name LIKE 'row %'"
 
 
 def thinned(month):
@@ -56,6 +59,7 @@ def build(folder, months):
         values = [own.get(column, column) for column in columns]
         query = _PADDING.format(columns=", ".join(columns), values=", ".join(values))
         change.executemany(query, ({"t": start} for start in starts))
+        change.execute(_EMPTY_TRACKS)
     (folder / "built").touch()
 
 
