@@ -83,7 +83,7 @@ def _in_256_colours(png: bytes) -> bytes:
     with Image.open(io.BytesIO(png), formats=["PNG"]) as picture:
         record = PngInfo()
         for key, text in picture.info.items():
-            if isinstance(text, str):
+            if isinstance(key, str) and isinstance(text, str):
                 record.add_itxt(key, text, zip=True)
         picture.convert("RGB").quantize().save(small := io.BytesIO(), "PNG", pnginfo=record)
     return small.getvalue()
