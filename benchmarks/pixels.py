@@ -27,10 +27,10 @@ _MOVE = """(slider, stop) => {
 def milliseconds_to_pixels(tab, slider, chart, stops, follower=None):
     """For each move of a drag but the first, which warms up. The pixels may be a follower's."""
     watched = follower or tab
-    for page in {tab.page, watched.page}:
-        page.wait_for_function("name => chart(name)?.has_finished()", arg=chart, polling=100)
-        if page.locator("[data-held]").count():  # The release asks the server at each move.
-            page.locator("[data-held]:not([data-held=''])").wait_for(state="attached")
+    for each in {tab, watched}:
+        each.wait_for_chart(chart)
+        if each.page.locator("[data-held]").count():  # The release asks the server at each move.
+            each.page.locator("[data-held]:not([data-held=''])").wait_for(state="attached")
     control = tab.page.get_by_role("slider", name=slider).first.element_handle()
     times = []
     for stop in stops:

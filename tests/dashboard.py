@@ -143,15 +143,18 @@ class Tab:
         script = f"name => (r => [r.start, r.end])(chart(name).model.{axis}_range)"
         return self.page.evaluate(script, name)
 
+    def wait_for_chart(self, name):
+        # The hidden box of a newly added tool counts as unfinished until the chart is next painted.
+        painted = "name => chart(name)?.has_finished() || void chart(name)?.request_repaint()"
+        self.page.wait_for_function(painted, arg=name, polling=100)
+
     def pixel(self, name, x, y):
         """Where a point of a chart's data is in the window."""
         script = """([name, x, y]) => {
             const view = chart(name), box = view.el.getBoundingClientRect()
             return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
         }"""
-        # The hidden box of a newly added tool counts as unfinished until the chart is next painted.
-        painted = "name => chart(name)?.has_finished() || void chart(name)?.request_repaint()"
-        self.page.wait_for_function(painted, arg=name, polling=100)
+        self.wait_for_chart(name)
         return self.page.evaluate(script, [name, x, y])
 
     def picture(self, name):
