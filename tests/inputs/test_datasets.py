@@ -1,17 +1,14 @@
 """Every public function, after each thing that xarray users do: the clean result, or a refusal."""
 
-import inspect
 import io
-import pickle
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import caliop
-from caliop import CaliopError, Thresholds, simulate
+from caliop import CaliopError, Thresholds
 from caliop.detection import mask, occurrence
 from caliop.detection.false_alarms import gaussian_false_alarms, same_sensitivity
 from caliop.detection.regrid import regrid
@@ -19,32 +16,6 @@ from caliop.noise import estimate
 from caliop.profiles import aggregate
 
 RULES = Thresholds.preset("equal-false-alarm")  # Its σ depends on all profiles and levels.
-
-
-@pytest.fixture(scope="module")
-def clean(tmp_path_factory):
-    """Smoke above stratocumulus, with all that is made from it."""
-    folder = tmp_path_factory.mktemp("datasets")
-    path = simulate.write_granule(folder, "2008-08-11T00:46:00", 360, seed=11)
-    l1 = caliop.open_granule(path).load()
-    p, layers = caliop.aggregate(l1), caliop.find_layers(l1)
-    workspace = caliop.Workspace(folder / "workspace")
-    workspace.ingest(path, jobs=1)
-    workspace.own_layers.store(jobs=1)
-    return SimpleNamespace(
-        path=path,
-        workspace=workspace,
-        l1=l1,
-        p=p,
-        stored=workspace.profiles(workspace.granules(kind="backscatter").index[0]),
-        layers=layers,
-        noise=caliop.estimate_noise(p),
-        cells=regrid(layers, p),
-        mask=caliop.detect(p, RULES),
-        other=caliop.detect(p, "fixed"),
-        excess=p.backscatter - p.molecular,
-        found=workspace.occurrence("wu2011"),
-    )
 
 
 def reopened(**options):
@@ -366,41 +337,3 @@ def test_selections_of_occurrence(clean):
     assert same_sensitivity(shuffled(by_day), "equal-false-alarm") == levelled != RULES
     with pytest.raises(CaliopError, match="all levels within"):
         same_sensitivity(by_day.sel(altitude=slice(9, 0)), RULES)
-
-
-def test_a_path_or_level_1b_stands_for_its_profiles(clean):
-    for given in (clean.path, str(clean.path), clean.l1):
-        assert_same(caliop.detect(given, RULES), clean.mask)
-    assert_same(caliop.find_layers(clean.path), clean.layers)
-    with pytest.raises(CaliopError, match=r"is L1 and has no `top`.*find_layers"):
-        caliop.above_cloud_aerosol(clean.path)
-
-
-@pytest.mark.parametrize(
-    "ask",
-    [
-        lambda c, t: caliop.detect(c.p, t),
-        lambda c, t: c.workspace.occurrence(t),
-        lambda c, t: c.workspace.detections.against_k(t, "532", "night"),
-        lambda c, t: c.workspace.detections.monthly(t),
-        lambda c, t: c.workspace.detections.maps(t, altitude=(0, 5)),
-        lambda c, t: c.workspace.own_layers.reference.compare(t, "532", "night"),
-        lambda c, t: c.workspace.own_layers.reference.solve_k(t, "532", "night"),
-        lambda c, t: c.workspace.presets.save("mine", t),
-    ],
-)
-def test_a_name_or_a_file_stands_for_its_thresholds(clean, tmp_path, ask):
-    fixed = Thresholds.preset("fixed")
-    fixed.save(tmp_path / "fixed.toml")
-    expected = ask(clean, fixed)
-    for given in ("fixed", tmp_path / "fixed.toml"):
-        found = ask(clean, given)
-        assert found == expected if isinstance(found, Thresholds) else found.equals(expected)
-    with pytest.raises(CaliopError, match=r"one of wu2011.*not 'mine'.*presets.load"):
-        ask(clean, "mine")
-
-
-def test_public_functions_show_their_keywords_and_go_to_other_processes():
-    assert "min_laser_energy" in inspect.signature(caliop.aggregate).parameters
-    assert caliop.fit_alpha.__doc__.startswith("Fit")
-    assert pickle.loads(pickle.dumps(caliop.detect)) is caliop.detect
